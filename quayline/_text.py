@@ -1,0 +1,75 @@
+"""The one place where files become text, and where names are checked."""
+
+import codecs
+import os
+from pathlib import Path
+
+from quayline.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_NAME_LENGTH = 128
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: FilePath) -> str:
+    """Return a file's text with plain line ends. A code page is never guessed."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: is a workbook or an archive, not text; save it as CSV (UTF-8)")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: is not {encoding.upper()} text; save it as UTF-8") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def write_text(path: FilePath, text: str) -> None:
+    try:
+        Path(path).write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def name_fault(name: str) -> str | None:
+    """Say what keeps `name` from being an id, if anything."""
+    if not name.strip():
+        return "is missing"
+    if len(name) > MAX_NAME_LENGTH:
+        return f"is longer than {MAX_NAME_LENGTH} characters"
+    if not name.isprintable():
+        return f"{name!r} holds a control character"
+    if name != name.strip():
+        return f"{name!r} begins or ends with a space"
+    return None
+
+
+def quote(text: str) -> str:
+    """Quote someone's text for a message: escaped, and cut if it is long."""
+    return repr(text if len(text) <= MAX_NAME_LENGTH else text[:MAX_NAME_LENGTH] + "…")
+
+
+def summarise(faults: list[str], most: int = 20) -> str:
+    more = [f"… and {len(faults) - most} more"] if len(faults) > most else []
+    return "\n".join(faults[:most] + more)

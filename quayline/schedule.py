@@ -1,0 +1,81 @@
+"""Timed steps for each vehicle: the one format for plans and recorded runs."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from quayline._text import FilePath, read_text, write_text
+from quayline.errors import InputError
+
+FORMAT_VERSION = 1
+
+Action = Literal["move", "load", "unload", "swap"]
+
+
+class Step(msgspec.Struct, frozen=True, omit_defaults=True, rename={"origin": "from", "target": "to"}):
+    """A drive along one lane from `origin` to `target`, or work at a station."""
+
+    do: Action
+    start: float
+    end: float
+    origin: str = ""
+    target: str = ""
+    task: str = ""
+
+
+class Timeline(msgspec.Struct, kw_only=True):
+    """One vehicle's steps. It waits in the gaps between them."""
+
+    id: str
+    start: str
+    battery: float = 100.0
+    flat_at: float | msgspec.UnsetType = msgspec.UNSET
+    """In a recorded run, when the vehicle stopped with an empty battery."""
+    steps: list[Step]
+
+
+class Schedule(msgspec.Struct, kw_only=True):
+    version: int = FORMAT_VERSION
+    executed: bool = False
+    """True for a record of what vehicles did, whose steps may take longer than planned."""
+    makespan: float
+    vehicles: list[Timeline]
+
+    @property
+    def swaps(self) -> int:
+        return sum(step.do == "swap" for vehicle in self.vehicles for step in vehicle.steps)
+
+    def to_json(self) -> str:
+        """Return the schedule as JSON with one step on each line."""
+        document: dict[str, Any] = msgspec.to_builtins(self)
+        vehicles = ",\n".join(_with_list(vehicle, "steps", "  ") for vehicle in document.pop("vehicles"))
+        return f'{_compact(document)[:-1]}, "vehicles": [\n{vehicles}\n]}}\n'
+
+    def write(self, path: FilePath) -> None:
+        write_text(path, self.to_json())
+
+
+def makespan_of(vehicles: list[Timeline]) -> float:
+    """The end of the last unloading."""
+    return max((s.end for vehicle in vehicles for s in vehicle.steps if s.do == "unload"), default=0.0)
+
+
+def read_schedule(path: FilePath) -> Schedule:
+    text = read_text(path)
+    try:
+        document = msgspec.json.decode(text)
+        version = document.get("version", FORMAT_VERSION) if isinstance(document, dict) else FORMAT_VERSION
+        if version != FORMAT_VERSION:
+            raise InputError(f"{path}: has version {version!r}; this Quayline reads version {FORMAT_VERSION}")
+        return msgspec.convert(document, Schedule)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not a schedule: {error}") from None
+
+
+def _compact(value: Any) -> str:
+    return msgspec.json.format(msgspec.json.encode(value), indent=0).decode()
+
+
+def _with_list(document: dict[str, Any], key: str, indent: str) -> str:
+    items = ",".join(f"\n{indent}{_compact(item)}" for item in document.pop(key))
+    return f' {_compact(document)[:-1]}, "{key}": [{items}]}}'

@@ -1,0 +1,74 @@
+"""A container move between a quay crane and a yard crane."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from quayline._text import name_fault, quote
+from quayline.errors import InputError
+from quayline.site import Site
+
+TaskKind = Literal["import", "export"]
+
+LATEST_RELEASE = 366 * 86400.0
+
+
+@dataclass(frozen=True)
+class Task:
+    id: str
+    kind: TaskKind
+    """An import goes from the quay to the yard, an export from the yard to the quay."""
+    quay_crane: str
+    yard_crane: str
+    release: float = 0.0
+    """Seconds from the start of the run. The box is not loaded earlier."""
+
+    @property
+    def source(self) -> str:
+        """The crane that puts the box on a vehicle."""
+        return self.quay_crane if self.kind == "import" else self.yard_crane
+
+    @property
+    def destination(self) -> str:
+        """The crane that takes the box off."""
+        return self.yard_crane if self.kind == "import" else self.quay_crane
+
+
+def in_arrival_order(tasks: Iterable[Task]) -> list[Task]:
+    """Sort by release, imports first, so that no export is known before the imports it must follow."""
+    return sorted(tasks, key=lambda task: (task.release, task.kind == "export"))
+
+
+def station_kinds(site: Site) -> dict[str, str]:
+    return {station.id: station.kind for station in site.stations.values()}
+
+
+def task_fault(task: Task, stations: Mapping[str, str]) -> tuple[str, str] | None:
+    """Return the first wrong field of a task and the cause. `stations` maps ids to kinds."""
+    if fault := name_fault(task.id):
+        return "id", f"id {fault}"
+    if task.kind not in ("import", "export"):
+        cause = f"must be import or export, not {quote(task.kind)}" if task.kind else "is missing"
+        return "kind", f"kind {cause}"
+    for field, crane in (("quay_crane", task.quay_crane), ("yard_crane", task.yard_crane)):
+        if not crane:
+            return field, f"{field} is missing"
+        if stations.get(crane) != field:
+            known = [name for name, kind in stations.items() if kind == field]
+            listed = ", ".join(known[:6]) + (", …" if len(known) > 6 else "")
+            return field, f"{field} {quote(crane)} is not one of this site's ({listed})"
+    return None
+
+
+def check_tasks(tasks: Iterable[Task], site: Site) -> None:
+    """Raise `InputError` unless the tasks are distinct and fit the site."""
+    stations = station_kinds(site)
+    seen: set[str] = set()
+    for task in tasks:
+        if fault := task_fault(task, stations):
+            raise InputError(f"task {quote(task.id)}: {fault[1]}")
+        if not 0 <= task.release <= LATEST_RELEASE:
+            raise InputError(f"task {quote(task.id)}: release must be from 0 to {LATEST_RELEASE:.0f} seconds")
+        if task.id in seen:
+            raise InputError(f"task {quote(task.id)} is listed twice")
+        seen.add(task.id)
