@@ -1,0 +1,78 @@
+"""What the planner is asked to plan. Times are seconds from the moment of asking."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from quayline.task import Task
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where and when a vehicle is free for new steps."""
+
+    vehicle: str
+    node: str
+    battery: float = 100.0
+    free: float = 0.0
+    arrived: float = -math.inf
+    cargo: str = ""
+    """The task on board, which must be in the batch."""
+    takes_work: bool = True
+
+
+class Window(NamedTuple):
+    """A vehicle's use of a node, or of the lane from `node` to `target`."""
+
+    vehicle: str
+    start: float
+    end: float
+    node: str
+    target: str = ""
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """Traffic that is already promised, and that new routes must fit around."""
+
+    claims: Sequence[Window] = ()
+    """Nodes kept clear for one touch."""
+    stays: Sequence[Window] = ()
+    drives: Sequence[Window] = ()
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Weights of the terms that the search minimises, each in seconds."""
+
+    makespan: float = 1.0
+    mean_delivery: float = 0.1
+    empty_driving: float = 0.1
+    """For each vehicle."""
+
+
+@dataclass(frozen=True)
+class BatteryPolicy:
+    margin: float = 1.5
+    """Percent that every vehicle should still have on reaching a swap station."""
+    forecast_error: float = 0.0
+    """Percent added to the lower threshold, as a real battery may be below its forecast."""
+    look_ahead: float = 0.0
+    """Seconds for which vehicles are kept alive even if the batch ends sooner."""
+    top_up: bool = False
+    """Whether vehicles left idle below the upper threshold go and swap."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    starts: Sequence[Start]
+    tasks: Sequence[Task]
+    """A negative release is the time for which a task has waited."""
+    frozen: Frozen = Frozen()
+    objective: Objective = Objective()
+    battery: BatteryPolicy = BatteryPolicy()
+    urgency: Mapping[str, float] = field(default_factory=dict)
+    """A task's weight in the mean delivery time, if it is not 1."""
+    running: Sequence[tuple[str, str]] = ()
+    """The plan that is being driven, as task and vehicle in order of loading. The search starts from it."""

@@ -1,0 +1,135 @@
+"""Vehicles and stations part-way through a plan, and the plan's cost so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.jit import FOREVER, TICKS_PER_SECOND, Ints, Row, Table, inlined, layout, table
+from planner.problem import NONE, Problem
+
+LOWEST_BATTERY = 0.25
+"""Percent below which a plan counts a vehicle as flat."""
+
+_SECONDS_FOR_EACH_MISSING_PERCENT = 1e5
+
+# `battery` is the level at the time `free`.
+_VEHICLE = layout("node free cargo deadline", "battery")
+_DOCK = layout("free user imports_done")
+# No swap is needed for a task that ends before `alarm`.
+_TALLY = layout("makespan empty alarm", "delivery shortfall")
+
+
+class Floor(NamedTuple):
+    vehicles: Table
+    docks: Table
+    """One for each station."""
+    tally: Table
+    by_deadline: Ints
+    """The working vehicles, kept nearly sorted by when they must swap."""
+
+
+def new_floor(problem: Problem) -> Floor:
+    return Floor(
+        table(_VEHICLE, len(problem.starts)),
+        table(_DOCK, len(problem.graph.stations)),
+        table(_TALLY, 1),
+        np.zeros(len(problem.workers), np.int64),
+    )
+
+
+@inlined
+def reset(problem: Problem, floor: Floor) -> None:
+    for number in range(len(floor.vehicles)):
+        vehicle, start = floor.vehicles[number], problem.starts[number]
+        vehicle.node, vehicle.free, vehicle.cargo, vehicle.battery = (
+            start.node,
+            start.free,
+            start.cargo,
+            start.battery,
+        )
+    for number in range(len(floor.docks)):
+        dock, known = floor.docks[number], problem.docks[number]
+        dock.free, dock.user, dock.imports_done = known.free, known.user, 0
+    for rank in range(len(floor.by_deadline)):
+        floor.by_deadline[rank] = problem.workers[rank]
+    tally = floor.tally[0]
+    tally.makespan, tally.empty, tally.alarm, tally.delivery, tally.shortfall = 0, 0, -FOREVER, 0.0, 0.0
+
+
+@inlined
+def soonest_service(problem: Problem, floor: Floor, station: int, vehicle: int, arrival: int) -> int:
+    """When a station could serve a vehicle after all that it already has to do."""
+    dock, place = floor.docks[station], problem.graph.stations[station]
+    stays = dock.user == vehicle and floor.vehicles[vehicle].node == place.node
+    return arrival if stays else max(arrival, dock.free + place.changeover)
+
+
+@inlined
+def forecast(problem: Problem, floor: Floor, task: Row, number: int) -> tuple[int, int]:
+    """When a vehicle would begin to load a task and to unload it, if the lanes were empty."""
+    graph, vehicle = problem.graph, floor.vehicles[number]
+    load = leave = vehicle.free
+    node = vehicle.node
+    if task.carrier == NONE:
+        arrival = max(vehicle.free + graph.travel[task.source, node], task.release)
+        load = soonest_service(problem, floor, task.source, number, arrival)
+        leave, node = load + graph.stations[task.source].ticks, graph.stations[task.source].node
+    arrival = leave + graph.travel[task.destination, node]
+    return load, soonest_service(problem, floor, task.destination, number, arrival)
+
+
+@inlined
+def serve(problem: Problem, floor: Floor, number: int, station: int, start: int, driven: int) -> None:
+    """Book a vehicle's drive of `driven` ticks to a station, its wait, and its time there."""
+    rules, vehicle, dock = problem.rules[0], floor.vehicles[number], floor.docks[station]
+    end = start + problem.graph.stations[station].ticks
+    drain = rules.drain_empty if vehicle.cargo == NONE else rules.drain_loaded
+    vehicle.battery -= driven * drain + (end - vehicle.free - driven) * rules.drain_standing
+    vehicle.node, vehicle.free = problem.graph.stations[station].node, end
+    if vehicle.cargo == NONE:
+        floor.tally[0].empty += driven
+    if end >= dock.free:
+        dock.free, dock.user = end, number
+
+
+@inlined
+def book_load(problem: Problem, floor: Floor, number: int, task: int, start: int, driven: int) -> None:
+    source = problem.tasks[task].source
+    serve(problem, floor, number, source, start, driven)
+    floor.vehicles[number].cargo = task
+    floor.docks[source].imports_done = max(floor.docks[source].imports_done, floor.vehicles[number].free)
+
+
+@inlined
+def book_unload(problem: Problem, floor: Floor, number: int, task: int, start: int, driven: int) -> None:
+    serve(problem, floor, number, problem.tasks[task].destination, start, driven)
+    vehicle, tally = floor.vehicles[number], floor.tally[0]
+    vehicle.cargo = NONE
+    tally.makespan = max(tally.makespan, vehicle.free)
+    tally.delivery += problem.tasks[task].urgency * vehicle.free
+
+
+@inlined
+def book_swap(problem: Problem, floor: Floor, number: int, station: int, start: int, driven: int) -> None:
+    """Eq. 6: a swap gives a full battery."""
+    serve(problem, floor, number, station, start, driven)
+    vehicle = floor.vehicles[number]
+    note_level(floor, vehicle.battery + (vehicle.free - start) * problem.rules[0].drain_standing)
+    vehicle.battery, floor.tally[0].alarm = 100.0, -FOREVER
+
+
+@inlined
+def note_level(floor: Floor, battery: float) -> None:
+    """Levels only fall between swaps, so it is enough to look before each swap and at the end."""
+    floor.tally[0].shortfall += max(0.0, LOWEST_BATTERY - battery)
+
+
+@inlined
+def cost(problem: Problem, floor: Floor) -> float:
+    rules, tally = problem.rules[0], floor.tally[0]
+    ticks = (
+        rules.makespan_weight * tally.makespan
+        + rules.delivery_weight * tally.delivery
+        + rules.empty_weight * tally.empty
+    )
+    return ticks / TICKS_PER_SECOND + _SECONDS_FOR_EACH_MISSING_PERCENT * tally.shortfall

@@ -1,0 +1,127 @@
+"""A site as tables for compiled code."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from planner.jit import FOREVER, TICKS_PER_SECOND, Ints, Table, filled, layout
+from quayline.site import Site, Station
+
+UNLIMITED = 1 << 30
+NOWHERE = 1 << 44
+"""The travel time to a place that cannot be reached."""
+
+_NODE = layout("first_lane end_lane room is_buffer blocks_lane")
+_LANE = layout("origin target ticks follow opposite")
+_STATION = layout("node ticks changeover first_way end_way")
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """How far apart a plan keeps vehicles, in seconds."""
+
+    node_gap: float
+    """Between two vehicles' touches of one node."""
+    follow: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """Between two vehicles that enter a lane in the same direction, where the node gap is too little."""
+
+
+class Graph(NamedTuple):
+    nodes: Table
+    lanes: Table
+    """Sorted by origin: a node's lanes are those from its `first_lane` up to its `end_lane`."""
+    stations: Table
+    ways_in: Ints
+    """The lanes that end at stations: a station's are those from its `first_way` up to its `end_way`."""
+    travel: Ints
+    """`travel[station, node]` is the shortest drive to a station. The last row is to any buffer."""
+    swap_stations: Ints
+    gap: int
+
+
+def ticks(seconds: float) -> int:
+    """Round up, ignoring the noise of binary fractions."""
+    if abs(seconds) == math.inf:
+        return FOREVER if seconds > 0 else -FOREVER
+    return math.ceil(seconds * TICKS_PER_SECOND - 1e-6)
+
+
+class Network:
+    """A site's `Graph`, with the names that its numbers stand for."""
+
+    def __init__(self, site: Site, spacing: Spacing | None = None) -> None:
+        self.site = site
+        self.spacing = spacing or Spacing(site.vehicle.headway)
+        self.node_number = {node: number for number, node in enumerate(site.nodes)}
+        self.station_number = {station: number for number, station in enumerate(site.stations)}
+        self.lane_ends = sorted(site.lanes, key=lambda ends: self.node_number[ends[0]])
+        self.lane_number = {ends: number for number, ends in enumerate(self.lane_ends)}
+        self._backwards: nx.DiGraph[str] = nx.DiGraph()
+        self._backwards.add_nodes_from(site.nodes)
+        self._backwards.add_weighted_edges_from(
+            (b, a, ticks(site.drive_seconds(a, b))) for a, b in site.lanes
+        )
+        stations = list(site.stations.values())
+        station_table, ways_in = self._stations()
+        self.graph = Graph(
+            nodes=self._nodes(),
+            lanes=self._lanes(),
+            stations=station_table,
+            ways_in=ways_in,
+            travel=np.array(
+                [self._travel_to(nodes) for nodes in [*([s.node] for s in stations), site.buffers]]
+            ),
+            swap_stations=np.array([i for i, s in enumerate(stations) if s.kind == "swap"], np.int64),
+            gap=ticks(self.spacing.node_gap),
+        )
+
+    def seconds_to_swap(self, node: str) -> float:
+        """The drive to the nearest swap station."""
+        drives = self.graph.travel[self.graph.swap_stations, self.node_number[node]]
+        return int(drives.min(initial=NOWHERE)) / TICKS_PER_SECOND
+
+    def _nodes(self) -> Table:
+        origins = [self.node_number[origin] for origin, _ in self.lane_ends]
+        bounds = np.searchsorted(origins, range(len(self.site.nodes) + 1))
+        rows: list[tuple[float, ...]] = []
+        for number, node in enumerate(self.site.nodes.values()):
+            room = min(self.site.room(node.id), UNLIMITED)
+            rows.append((*bounds[number : number + 2], room, node.places > 0, self.site.blocks_lane(node.id)))
+        return filled(_NODE, rows)
+
+    def _lanes(self) -> Table:
+        rows: list[tuple[float, ...]] = []
+        for a, b in self.lane_ends:
+            drive, follow = ticks(self.site.drive_seconds(a, b)), ticks(self.spacing.follow.get((a, b), 0))
+            rows.append(
+                (self.node_number[a], self.node_number[b], drive, follow, self.lane_number.get((b, a), -1))
+            )
+        return filled(_LANE, rows)
+
+    def _stations(self) -> tuple[Table, Ints]:
+        rows: list[tuple[float, ...]] = []
+        ways_in: list[int] = []
+        # A lane from a node that no vehicle can get to is no way in.
+        reachable = nx.ancestors(self._backwards, self.site.buffers[0]) | {self.site.buffers[0]}
+        for station in self.site.stations.values():
+            first, node = len(ways_in), self.node_number[station.node]
+            origins = [origin for origin in self._backwards.succ[station.node] if origin in reachable]
+            ways_in += [self.lane_number[origin, station.node] for origin in origins]
+            rows.append((node, ticks(station.seconds), self._changeover(station), first, len(ways_in)))
+        return filled(_STATION, rows), np.array(ways_in, np.int64)
+
+    def _changeover(self, station: Station) -> int:
+        """The least time from one vehicle's leaving a station to the next one's arrival."""
+        entries = self._backwards.succ[station.node]
+        exits = self._backwards.pred[station.node]
+        dead_end = len(entries) == 1 and entries.keys() == exits.keys()
+        out_and_in = sum(lane["weight"] for lane in [*entries.values(), *exits.values()]) if dead_end else 0
+        return ticks(self.spacing.node_gap) + out_and_in
+
+    def _travel_to(self, targets: list[str]) -> list[int]:
+        reached = nx.multi_source_dijkstra_path_length(self._backwards, set(targets))
+        return [int(reached.get(node, NOWHERE)) for node in self.site.nodes]

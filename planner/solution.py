@@ -1,0 +1,108 @@
+"""A solution: the order of the tasks, and each task's vehicle and ways in. Also its repair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.jit import Floats, Ints, compiled, inlined
+from planner.problem import NONE, Problem
+
+
+class Solution(NamedTuple):
+    order: Ints
+    vehicle: Ints
+    """By task."""
+    route: Floats
+    """Two route keys for each task: for the drive to its source, and to its destination."""
+
+
+class Repair(NamedTuple):
+    position: Ints
+    """By task."""
+    next_import: Ints
+    """By quay crane: where in `problem.imports` to look for the first that is still to come."""
+
+
+def new_solution(problem: Problem) -> Solution:
+    size = len(problem.tasks)
+    return Solution(np.arange(size, dtype=np.int64), np.zeros(size, np.int64), np.zeros(2 * size))
+
+
+def new_repair(problem: Problem) -> Repair:
+    return Repair(np.zeros(len(problem.tasks), np.int64), np.zeros(len(problem.graph.stations), np.int64))
+
+
+@inlined
+def copy_solution(source: Solution, target: Solution) -> None:
+    for task in range(len(source.order)):
+        target.order[task], target.vehicle[task] = source.order[task], source.vehicle[task]
+    for leg in range(len(source.route)):
+        target.route[leg] = source.route[leg]
+
+
+@inlined
+def _import_before(problem: Problem, repair: Repair, task: int, position: int) -> int:
+    """Eq. 9: an import that is not yet placed and that this task must follow, or NONE."""
+    row = problem.tasks[task]
+    index = max(repair.next_import[row.quay], row.first_import)
+    while index < row.end_import and repair.position[problem.imports[index]] < position:
+        index += 1
+    repair.next_import[row.quay] = index
+    return problem.imports[index] if index < row.end_import else NONE
+
+
+@inlined
+def _cargo_before(problem: Problem, repair: Repair, vehicle: int, position: int) -> int:
+    """The box that a vehicle starts with, if it is not yet placed, or NONE."""
+    cargo = problem.starts[vehicle].cargo
+    return cargo if cargo != NONE and repair.position[cargo] >= position else NONE
+
+
+@compiled
+def _unblock(problem: Problem, solution: Solution, repair: Repair, task: int, position: int) -> int:
+    """Choose what comes next when the vehicle of `task` carries an export that must still wait."""
+    stuck = problem.starts[solution.vehicle[task]].cargo
+    for vehicle in problem.workers:
+        cargo = _cargo_before(problem, repair, vehicle, position)
+        if cargo == NONE:
+            solution.vehicle[task] = vehicle
+            return task
+        if _import_before(problem, repair, cargo, position) == NONE:
+            stuck = cargo
+    # If every vehicle holds such an export, imports-first gives way: the fleet must not deadlock.
+    return stuck
+
+
+@inlined
+def _first_allowed(problem: Problem, solution: Solution, repair: Repair, position: int) -> int:
+    """The task at a position, or the one that has to come before it."""
+    task = solution.order[position]
+    earlier = _import_before(problem, repair, task, position)
+    if earlier != NONE:
+        task = earlier
+    cargo = _cargo_before(problem, repair, solution.vehicle[task], position)
+    if cargo == NONE or problem.tasks[task].carrier != NONE:
+        return task
+    if _import_before(problem, repair, cargo, position) == NONE:
+        return cargo
+    return _unblock(problem, solution, repair, task, position)
+
+
+@compiled
+def repair_order(problem: Problem, solution: Solution, repair: Repair) -> None:
+    """§4.1.1: exchange tasks until imports precede exports, and a box on board its vehicle's other work."""
+    order = solution.order
+    for position in range(len(order)):
+        repair.position[order[position]] = position
+        if problem.starts[solution.vehicle[order[position]]].worker == NONE and len(problem.workers) > 0:
+            solution.vehicle[order[position]] = problem.workers[0]
+    for station in range(len(repair.next_import)):
+        repair.next_import[station] = 0
+    for position in range(len(order)):
+        task = _first_allowed(problem, solution, repair, position)
+        if problem.tasks[task].carrier != NONE:
+            solution.vehicle[task] = problem.tasks[task].carrier
+        if task != order[position]:
+            displaced, vacated = order[position], repair.position[task]
+            order[position], order[vacated] = task, displaced
+            repair.position[task], repair.position[displaced] = position, vacated
