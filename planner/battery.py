@@ -94,9 +94,7 @@ def _late_part(problem: Problem, floor: Floor, end: int) -> tuple[int, int]:
 
 
 @compiled
-def next_swap(
-    problem: Problem, floor: Floor, number: int, source: int, start: int, end: int
-) -> tuple[int, int, int]:
+def next_swap(problem: Problem, floor: Floor, number: int, source: int, start: int, end: int) -> tuple[int, int, int]:
     """The swap to book before a vehicle does a task from `start` to `end`: who, where, and not before when.
 
     The vehicle is NONE if no swap is needed. With `number` NONE this only looks after idle vehicles.
@@ -119,9 +117,7 @@ def next_swap(
             onward = source if other == number else anywhere
             station = best_station(problem, floor, other, onward)[0]
             place = problem.graph.stations[station]
-            not_before = max(
-                0, min(must_form, start - place.ticks - problem.graph.travel[onward, place.node])
-            )
+            not_before = max(0, min(must_form, start - place.ticks - problem.graph.travel[onward, place.node]))
             if level_at(problem, vehicle, not_before) < _WORTH_SWAPPING_BELOW:
                 return other, station, not_before
     return NONE, NONE, 0

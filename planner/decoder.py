@@ -6,14 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.batch import Batch
-from planner.battery import (
-    best_station,
-    is_worth_topping_up,
-    level_at,
-    may_need_swap,
-    next_swap,
-    rank_by_deadline,
-)
+from planner.battery import best_station, is_worth_topping_up, level_at, may_need_swap, next_swap, rank_by_deadline
 from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, reset
 from planner.itinerary import LOAD, MOVE, SWAP, UNLOAD, Itinerary, commit, new_itinerary
 from planner.jit import FOREVER, Ints, Table, compiled, filled, inlined, layout
@@ -55,11 +48,7 @@ def new_decoder(network: Network, batch: Batch, scale: int = 1) -> Decoder:
 
 def is_cramped(decoder: Decoder) -> bool:
     """Whether the last decoding ran out of space."""
-    overflows = (
-        decoder.windows.count[-1],
-        decoder.router.query[0].overflow,
-        decoder.itinerary.extent[0].overflow,
-    )
+    overflows = (decoder.windows.used[-1], decoder.router.query[0].overflow, decoder.itinerary.extent[0].overflow)
     return any(overflows)
 
 
@@ -68,11 +57,7 @@ def _frozen_table(network: Network, batch: Batch) -> Table:
     frozen, half_gap = batch.frozen, network.spacing.node_gap / 2
     rows: list[tuple[float, ...]] = []
     # A new touch claims half the gap on either side of itself.
-    for kind, windows, pad in (
-        (_CLAIM, frozen.claims, half_gap),
-        (_STAY, frozen.stays, 0),
-        (_DRIVE, frozen.drives, 0),
-    ):
+    for kind, windows, pad in ((_CLAIM, frozen.claims, half_gap), (_STAY, frozen.stays, 0), (_DRIVE, frozen.drives, 0)):
         for w in windows:
             place = network.lane_number[w.node, w.target] if kind == _DRIVE else network.node_number[w.node]
             rows.append((kind, place, -ticks(pad - w.start), ticks(w.end + pad), owner.get(w.vehicle, NONE)))
@@ -83,11 +68,9 @@ def _frozen_table(network: Network, batch: Batch) -> Table:
 def _clear(problem: Problem, decoder: Decoder) -> None:
     """Forget the last plan. Block what is frozen, and where each vehicle stands."""
     graph, windows = problem.graph, decoder.windows
-    for resource in range(len(windows.count)):
-        windows.count[resource] = 0
-    decoder.itinerary.extent[0].steps = decoder.itinerary.extent[0].overflow = decoder.router.query[
-        0
-    ].overflow = 0
+    for resource in range(len(windows.used)):
+        windows.used[resource] = 0
+    decoder.itinerary.extent[0].steps = decoder.itinerary.extent[0].overflow = decoder.router.query[0].overflow = 0
     for index in range(len(decoder.frozen)):
         window = decoder.frozen[index]
         if window.kind == _CLAIM:
@@ -136,9 +119,7 @@ def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int)
     """Route a vehicle through the goals that were added, reserve the route and book its work."""
     graph, itinerary, query = problem.graph, decoder.itinerary, decoder.router.query[0]
     query.vehicle, query.aim, first = number, aim, itinerary.extent[0].steps
-    last = find_route(
-        graph, decoder.windows, decoder.router, floor.vehicles[number].node, floor.vehicles[number].free
-    )
+    last = find_route(graph, decoder.windows, decoder.router, floor.vehicles[number].node, floor.vehicles[number].free)
     query.goals = driven = 0
     if last == NONE or not commit(graph, decoder.windows, decoder.router, itinerary, last):
         return False
@@ -169,9 +150,7 @@ def _park_all(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
 
 
 @compiled
-def _swap(
-    problem: Problem, floor: Floor, decoder: Decoder, number: int, station: int, not_before: int
-) -> bool:
+def _swap(problem: Problem, floor: Floor, decoder: Decoder, number: int, station: int, not_before: int) -> bool:
     _add_goal(decoder.router, SWAP, station, NONE, not_before, NONE)
     return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1)
 
@@ -190,14 +169,7 @@ def _carry(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution,
         if not _swap(problem, floor, decoder, swapper, station, not_before):
             return False
     if row.carrier == NONE:
-        _add_goal(
-            router,
-            LOAD,
-            row.source,
-            task,
-            row.release,
-            _way_in(problem, row.source, solution.route[2 * task]),
-        )
+        _add_goal(router, LOAD, row.source, task, row.release, _way_in(problem, row.source, solution.route[2 * task]))
     not_before = 0 if row.is_import else floor.docks[row.quay].imports_done  # Eq. 9
     way_in = _way_in(problem, row.destination, solution.route[2 * task + 1])
     _add_goal(router, UNLOAD, row.destination, task, not_before, way_in)

@@ -1,17 +1,7 @@
 """Time a solution as if the lanes were empty. Cranes, swap stations and batteries still count."""
 
 from planner.battery import level_at, may_need_swap, next_swap
-from planner.floor import (
-    Floor,
-    book_load,
-    book_swap,
-    book_unload,
-    cost,
-    forecast,
-    note_level,
-    reset,
-    soonest_service,
-)
+from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, reset, soonest_service
 from planner.jit import compiled, inlined
 from planner.problem import NONE, Problem
 from planner.solution import Solution

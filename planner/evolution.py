@@ -45,7 +45,7 @@ def admit(work: Workspace, population: Population, solution: Solution, cost: flo
 @inlined
 def _another(stream: Ints, size: int, a: int, b: int, c: int) -> int:
     member = a
-    while member == a or member == b or member == c:
+    while member == a or member == b or member == c:  # noqa: SIM109 (numba's `in` allocates)
         member = below(stream, size)
     return member
 

@@ -36,7 +36,7 @@ def ide_vns(search: Search) -> None:
 def _seed(search: Search, until: float) -> Population:
     work, queues = search.work, new_queues(search.problem)
     population = new_population(search.problem, _POPULATION)
-    kept = search.adopt(search.batch.running, work.trial)
+    kept = search.adopt_running_plan(work.trial)
     admit(work, population, work.trial, list_schedule(work, queues, _taste(search), work.trial, kept))
     search.route(work.trial)
     for _ in search.phase(until):

@@ -11,16 +11,7 @@ from planner.jit import FOREVER, Table, compiled, inlined, layout, table
 from planner.network import Graph
 from planner.problem import NONE
 from planner.router import Router
-from planner.windows import (
-    Windows,
-    block_drive,
-    block_stay,
-    block_touch,
-    entries_of,
-    release,
-    stays_of,
-    touches_of,
-)
+from planner.windows import Windows, block_drive, block_stay, block_touch, entries_of, release, stays_of, touches_of
 
 MOVE, LOAD, UNLOAD, SWAP, DROPPED = range(5)
 
@@ -83,13 +74,7 @@ def _trace(graph: Graph, router: Router, itinerary: Itinerary, last: int, end: i
             index -= 1
             step, arrival = itinerary.steps[index], leave if label.arrived == NONE else label.arrived
             leave = arrival - graph.lanes[label.lane].ticks
-            step.action, step.subject, step.task, step.start, step.end = (
-                MOVE,
-                label.lane,
-                NONE,
-                leave,
-                arrival,
-            )
+            step.action, step.subject, step.task, step.start, step.end = (MOVE, label.lane, NONE, leave, arrival)
         label = router.labels[label.parent]
     return max(tail, index)
 
@@ -125,4 +110,4 @@ def commit(graph: Graph, windows: Windows, router: Router, itinerary: Itinerary,
     tail = itinerary.tails[vehicle]
     tail.first, tail.end, extent.steps = _trace(graph, router, itinerary, last, end), end, end
     _reserve(graph, windows, itinerary, vehicle, first)
-    return windows.count[-1] == 0
+    return windows.used[-1] == 0

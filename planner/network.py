@@ -62,9 +62,7 @@ class Network:
         self.lane_number = {ends: number for number, ends in enumerate(self.lane_ends)}
         self._backwards: nx.DiGraph[str] = nx.DiGraph()
         self._backwards.add_nodes_from(site.nodes)
-        self._backwards.add_weighted_edges_from(
-            (b, a, ticks(site.drive_seconds(a, b))) for a, b in site.lanes
-        )
+        self._backwards.add_weighted_edges_from((b, a, ticks(site.drive_seconds(a, b))) for a, b in site.lanes)
         stations = list(site.stations.values())
         station_table, ways_in = self._stations()
         self.graph = Graph(
@@ -72,9 +70,7 @@ class Network:
             lanes=self._lanes(),
             stations=station_table,
             ways_in=ways_in,
-            travel=np.array(
-                [self._travel_to(nodes) for nodes in [*([s.node] for s in stations), site.buffers]]
-            ),
+            travel=np.array([self._travel_to(nodes) for nodes in [*([s.node] for s in stations), site.buffers]]),
             swap_stations=np.array([i for i, s in enumerate(stations) if s.kind == "swap"], np.int64),
             gap=ticks(self.spacing.node_gap),
         )
@@ -97,9 +93,7 @@ class Network:
         rows: list[tuple[float, ...]] = []
         for a, b in self.lane_ends:
             drive, follow = ticks(self.site.drive_seconds(a, b)), ticks(self.spacing.follow.get((a, b), 0))
-            rows.append(
-                (self.node_number[a], self.node_number[b], drive, follow, self.lane_number.get((b, a), -1))
-            )
+            rows.append((self.node_number[a], self.node_number[b], drive, follow, self.lane_number.get((b, a), -1)))
         return filled(_LANE, rows)
 
     def _stations(self) -> tuple[Table, Ints]:

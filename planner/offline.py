@@ -51,19 +51,14 @@ def plan(
     starts = site.deal(vehicles)
     warm_up(method)
     solved = solve(
-        Network(site),
-        Batch([Start(*start) for start in starts.items()], tasks),
-        method,
-        budget,
-        seed,
-        threads,
+        Network(site), Batch([Start(*start) for start in starts.items()], tasks), method, budget, seed, threads
     )
+    if solved is None:
+        raise QuaylineError(f"no conflict-free routes were found for {vehicles} vehicles on site {site.name}")
     if solved.runs_flat:
         raise QuaylineError(_why_flat(site, vehicles))
     timelines = [Timeline(id=name, start=node, steps=solved.steps[name]) for name, node in starts.items()]
-    return Plan(
-        Schedule(makespan=makespan_of(timelines), vehicles=timelines), solved.evaluations, solved.history
-    )
+    return Plan(Schedule(makespan=makespan_of(timelines), vehicles=timelines), solved.evaluations, solved.history)
 
 
 def _cores() -> int:
@@ -77,9 +72,7 @@ def _why_flat(site: Site, vehicles: int) -> str:
     if not swaps:
         reason = f"site {site.name} has no swap station, and the work outlasts one battery"
     else:
-        kept_alive = sum(100 / (station.seconds + spec.headway) for station in swaps) / max(
-            spec.drain_empty, 1e-9
-        )
+        kept_alive = sum(100 / (station.seconds + spec.headway) for station in swaps) / max(spec.drain_empty, 1e-9)
         if vehicles > 0.8 * kept_alive:
             reason = f"the swap stations can keep at most {kept_alive:.0f} driving vehicles charged, not {vehicles}"
     return f"no plan was found that keeps every vehicle charged: {reason}"

@@ -54,9 +54,7 @@ def build_problem(network: Network, batch: Batch) -> Problem:
     ]
     tasks, imports = _tasks(network, batch)
     docks, rules = _docks(network, batch), _rules(network, batch)
-    return Problem(
-        network.graph, tasks, imports, filled(_START, starts), docks, np.array(workers, np.int64), rules
-    )
+    return Problem(network.graph, tasks, imports, filled(_START, starts), docks, np.array(workers, np.int64), rules)
 
 
 def _docks(network: Network, batch: Batch) -> Table:
@@ -107,7 +105,7 @@ def _rules(network: Network, batch: Batch) -> Table:
     drains = spec.drain_standing, spec.drain_empty, spec.drain_loaded
     cycle, longest_way = 0, 0.0
     if len(swaps):
-        cycle = round(1 / np.sum(1 / (swaps.ticks + swaps.changeover)))
+        cycle = round(1 / np.sum(1 / (swaps["ticks"] + swaps["changeover"])))
         longest_way = max(map(network.seconds_to_swap, [*site.buffers, *site.station_at]))
     row = (
         cycle,

@@ -42,9 +42,7 @@ class Router(NamedTuple):
 
 def new_router(graph: Graph, capacity: int) -> Router:
     newest = np.full((MOST_GOALS + 1, len(graph.nodes)), NONE, np.int64)
-    return Router(
-        table(_QUERY, 1), table(_GOAL, MOST_GOALS), table(_LABEL, capacity), table(_HOP, capacity), newest
-    )
+    return Router(table(_QUERY, 1), table(_GOAL, MOST_GOALS), table(_LABEL, capacity), table(_HOP, capacity), newest)
 
 
 @inlined
@@ -90,9 +88,7 @@ def _pop(router: Router) -> tuple[int, int, int, int]:
     last, index = hops[query.hops], 0
     while 2 * index + 1 < query.hops:
         child = 2 * index + 1
-        if child + 1 < query.hops and not _sooner(
-            hops[child], hops[child + 1].priority, hops[child + 1].remaining
-        ):
+        if child + 1 < query.hops and not _sooner(hops[child], hops[child + 1].priority, hops[child + 1].remaining):
             child += 1
         if _sooner(last, hops[child].priority, hops[child].remaining):
             break
@@ -121,9 +117,7 @@ def _begin_stage(graph: Graph, windows: Windows, router: Router, label: Row) -> 
         goal = router.goals[label.stage]
         station = graph.stations[goal.station]
         soonest = max(goal.not_before, label.earliest + graph.travel[goal.station, label.node])
-        label.ready = stay_window(
-            graph, windows, station.node, soonest, station.ticks, router.query[0].vehicle
-        )[0]
+        label.ready = stay_window(graph, windows, station.node, soonest, station.ticks, router.query[0].vehicle)[0]
 
 
 @inlined

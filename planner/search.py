@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from planner.batch import Batch
 from planner.budget import REHEARSAL, Meter
@@ -19,13 +19,7 @@ class Search:
     def __init__(
         self, network: Network, batch: Batch, problem: Problem, meter: Meter, seed: int, worker: int = 0
     ) -> None:
-        self.network, self.batch, self.problem, self.meter, self.worker = (
-            network,
-            batch,
-            problem,
-            meter,
-            worker,
-        )
+        self.network, self.batch, self.problem, self.meter, self.worker = (network, batch, problem, meter, worker)
         self.random = random.Random(f"{seed}/{worker}")
         self.work = new_workspace(problem, seed, worker)
         self.score = self.work.score[0]
@@ -63,13 +57,14 @@ class Search:
             self._noted = self.score.routed
             self.history.append((self.meter.elapsed, self.score.makespan))
 
-    def adopt(self, running: Sequence[tuple[str, str]], solution: Solution) -> int:
-        """Begin a solution with the running plan's tasks and vehicles. Return how many tasks that places."""
-        tasks = {task.id: number for number, task in enumerate(self.batch.tasks)}
-        workers = {self.batch.starts[number].vehicle: number for number in self.problem.workers.tolist()}
-        kept = {
-            tasks[task]: workers[vehicle] for task, vehicle in running if task in tasks and vehicle in workers
-        }
+    def adopt_running_plan(self, solution: Solution) -> int:
+        """Begin a solution with the boxes on board and the running plan. Return how many tasks that places."""
+        starts, tasks = self.batch.starts, {task.id: number for number, task in enumerate(self.batch.tasks)}
+        workers = {starts[number].vehicle: number for number in self.problem.workers.tolist()}
+        kept = {tasks[start.cargo]: number for number, start in enumerate(starts) if start.cargo}
+        for task, vehicle in self.batch.running:
+            if task in tasks and vehicle in workers:
+                kept.setdefault(tasks[task], workers[vehicle])
         solution.order[:] = [*kept, *(number for number in tasks.values() if number not in kept)]
         solution.vehicle[list(kept)] = list(kept.values())
         return len(kept)

@@ -54,9 +54,7 @@ def _book_work(problem: Problem, queues: Queues, task: int, sign: int) -> None:
     row, stations = problem.tasks[task], problem.graph.stations
     if row.carrier == NONE:
         queues.work_left[row.source] += sign * (stations[row.source].ticks + stations[row.source].changeover)
-    queues.work_left[row.destination] += sign * (
-        stations[row.destination].ticks + stations[row.destination].changeover
-    )
+    queues.work_left[row.destination] += sign * (stations[row.destination].ticks + stations[row.destination].changeover)
 
 
 @inlined
@@ -114,9 +112,7 @@ def _choose(work: Workspace, queues: Queues, taste: Floats, number: int) -> int:
         source = problem.graph.stations[row.source]
         waste = unload - vehicle.free - source.ticks - problem.graph.travel[row.destination, source.node]
         waste += int(taste[DRIVING] * problem.graph.travel[row.source, vehicle.node])
-        busy = (queues.work_left[row.source] / horizon) ** 2 + (
-            queues.work_left[row.destination] / horizon
-        ) ** 2
+        busy = (queues.work_left[row.source] / horizon) ** 2 + (queues.work_left[row.destination] / horizon) ** 2
         score = waste / TICKS_PER_SECOND - taste[RELIEF] * busy - taste[URGENCY] * row.urgency
         score += taste[NOISE] * uniform(work.stream) - row.is_import * taste[FIRST_CRANE + row.quay]
         if score < best_score:

@@ -14,7 +14,7 @@ from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
 from planner.problem import build_problem
 from planner.search import Search
-from quayline.errors import InputError, QuaylineError
+from quayline.errors import InputError
 from quayline.schedule import Action, Step
 
 Algorithm = Callable[[Search], None]
@@ -44,7 +44,8 @@ def find_algorithm(name: str) -> Algorithm:
 
 def solve(
     network: Network, batch: Batch, algorithm: Algorithm, budget: Budget, seed: int, threads: int = 1
-) -> Solved:
+) -> Solved | None:
+    """None if no conflict-free routes were found."""
     meter, problem = Meter(budget), build_problem(network, batch)
     searches = [Search(network, batch, problem, meter, seed, worker) for worker in range(threads)]
     if len(problem.workers) and batch.tasks:
@@ -54,7 +55,7 @@ def solve(
     best = min(searches, key=lambda search: search.score.routed)
     history = _records([point for search in searches for point in search.history])
     if best.score.routed == math.inf or best.route(best.work.routed) == math.inf:
-        raise QuaylineError("no routes were found: a vehicle cannot reach a free buffer")
+        return None
     best = _rescue_batteries(best)
     evaluations = sum(int(search.score.evaluations) for search in searches)
     return Solved(_steps(best), bool(best.work.floor.tally[0].shortfall > 0), evaluations, history)

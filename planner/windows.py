@@ -19,7 +19,7 @@ _SPAN = layout("start end reach owner provisional")
 
 class Windows(NamedTuple):
     spans: Table
-    count: Ints
+    used: Ints
     """Spans in use for each resource. The last entry is 1 once a span found no space."""
 
 
@@ -46,7 +46,7 @@ def entries_of(graph: Graph, lane: int) -> int:
 @inlined
 def _first_relevant(windows: Windows, resource: int, time: int) -> int:
     """Plans grow at their end, so walk back from there."""
-    index = windows.count[resource]
+    index = windows.used[resource]
     while index > 0 and windows.spans[resource, index - 1].reach > time:
         index -= 1
     return index
@@ -55,23 +55,23 @@ def _first_relevant(windows: Windows, resource: int, time: int) -> int:
 @inlined
 def _mend_reach(windows: Windows, resource: int, first: int) -> None:
     reach = windows.spans[resource, first - 1].reach if first > 0 else -FOREVER
-    for index in range(first, windows.count[resource]):
+    for index in range(first, windows.used[resource]):
         reach = max(reach, windows.spans[resource, index].end)
         windows.spans[resource, index].reach = reach
 
 
 @compiled
 def block(windows: Windows, resource: int, start: int, end: int, owner: int, provisional: bool) -> None:
-    index = windows.count[resource]
+    index = windows.used[resource]
     if index == windows.spans.shape[1]:
-        windows.count[-1] = 1
+        windows.used[-1] = 1
         return
     while index > 0 and windows.spans[resource, index - 1].start > start:
         windows.spans[resource, index] = windows.spans[resource, index - 1]
         index -= 1
     span = windows.spans[resource, index]
     span.start, span.end, span.owner, span.provisional = start, end, owner, provisional
-    windows.count[resource] += 1
+    windows.used[resource] += 1
     _mend_reach(windows, resource, index)
 
 
@@ -79,12 +79,12 @@ def block(windows: Windows, resource: int, start: int, end: int, owner: int, pro
 def release(windows: Windows, resource: int, owner: int, time: int) -> None:
     """Remove a vehicle's provisional spans, all of which end after `time`."""
     first = kept = _first_relevant(windows, resource, time)
-    for index in range(first, windows.count[resource]):
+    for index in range(first, windows.used[resource]):
         span = windows.spans[resource, index]
         if not (span.owner == owner and span.provisional):
             windows.spans[resource, kept] = span
             kept += 1
-    windows.count[resource] = kept
+    windows.used[resource] = kept
     _mend_reach(windows, resource, first)
 
 
@@ -121,7 +121,7 @@ def block_drive(
 @inlined
 def free_window(windows: Windows, resource: int, time: int, vehicle: int) -> tuple[int, int]:
     """The first stretch from `time` on that no other vehicle blocks, with its end left out."""
-    for index in range(_first_relevant(windows, resource, time), windows.count[resource]):
+    for index in range(_first_relevant(windows, resource, time), windows.used[resource]):
         span = windows.spans[resource, index]
         if span.owner != vehicle:
             if span.start > time:
@@ -131,9 +131,7 @@ def free_window(windows: Windows, resource: int, time: int, vehicle: int) -> tup
 
 
 @inlined
-def entry_window(
-    graph: Graph, windows: Windows, number: int, time: int, latest: int, vehicle: int
-) -> tuple[int, int]:
+def entry_window(graph: Graph, windows: Windows, number: int, time: int, latest: int, vehicle: int) -> tuple[int, int]:
     """The first stretch of times at which a vehicle may set off along a lane and reach its far node."""
     lane = graph.lanes[number]
     while time <= latest and time < NEVER:
@@ -150,7 +148,7 @@ def entry_window(
 def _standing(windows: Windows, resource: int, first: int, time: int, vehicle: int) -> tuple[int, int]:
     """How many others stand on a node at `time`, and when the first of them has left."""
     count, first_gone = 0, FOREVER
-    for index in range(first, windows.count[resource]):
+    for index in range(first, windows.used[resource]):
         span = windows.spans[resource, index]
         if span.start > time:
             break
@@ -166,7 +164,7 @@ def _room_window(windows: Windows, resource: int, room: int, time: int, vehicle:
     while standing >= room and time < NEVER:
         time = first_gone
         standing, first_gone = _standing(windows, resource, first, time, vehicle)
-    for index in range(first, windows.count[resource]):
+    for index in range(first, windows.used[resource]):
         arrival = windows.spans[resource, index].start
         if arrival > time and _standing(windows, resource, first, arrival, vehicle)[0] >= room:
             return time, arrival
@@ -174,9 +172,7 @@ def _room_window(windows: Windows, resource: int, room: int, time: int, vehicle:
 
 
 @inlined
-def stay_window(
-    graph: Graph, windows: Windows, node: int, time: int, ticks: int, vehicle: int
-) -> tuple[int, int]:
+def stay_window(graph: Graph, windows: Windows, node: int, time: int, ticks: int, vehicle: int) -> tuple[int, int]:
     """The first stretch from `time` on, longer than `ticks`, in which a vehicle may stand on a node."""
     room = graph.nodes[node].room
     if room == UNLIMITED:

@@ -36,9 +36,7 @@ def new_workspace(problem: Problem, seed: int, worker: int = 0) -> Workspace:
     trial, current, best, routed = (new_solution(problem) for _ in range(4))
     score = filled(_SCORE, [(0, math.inf, math.inf, math.inf, math.inf)])
     stream = new_stream(seed, worker)
-    return Workspace(
-        problem, new_floor(problem), new_repair(problem), stream, trial, current, best, routed, score
-    )
+    return Workspace(problem, new_floor(problem), new_repair(problem), stream, trial, current, best, routed, score)
 
 
 @inlined
