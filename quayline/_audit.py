@@ -32,12 +32,7 @@ class Audit:
 
 
 def audit(
-    schedule: Schedule,
-    site: Site,
-    tasks: Iterable[Task],
-    *,
-    executed: bool = False,
-    vehicles: int | None = None,
+    schedule: Schedule, site: Site, tasks: Iterable[Task], *, executed: bool = False, vehicles: int | None = None
 ) -> Audit:
     """List every broken rule. `vehicles` also demands that fleet: full, and dealt over the buffers."""
     auditor = _Auditor(site, {task.id: task for task in tasks}, executed or schedule.executed)
@@ -142,9 +137,7 @@ class _Auditor:
             if box != (step.task if step.do == "unload" else ""):
                 rule = "battery" if step.do == "swap" else "tasks"
                 carrying = box or "nothing"
-                yield Violation(
-                    rule, f"{timeline.id} carries {carrying} at its {step.do} at {step.start:g} s"
-                )
+                yield Violation(rule, f"{timeline.id} carries {carrying} at its {step.do} at {step.start:g} s")
             box = {"load": step.task, "unload": "", "swap": box}[step.do]
         if box:
             yield Violation("tasks", f"{timeline.id} still carries {box} at the end")
@@ -185,9 +178,7 @@ class _Auditor:
             for stay in self.stays[node] if self.site.blocks_lane(node) else ():
                 for time, other in touches:
                     if stay.start < time < stay.end and other != stay.vehicle:
-                        yield Violation(
-                            "cross", f"{other} hits {stay.vehicle} standing on {node} at {time:g} s"
-                        )
+                        yield Violation("cross", f"{other} hits {stay.vehicle} standing on {node} at {time:g} s")
 
     def lane_use(self) -> Iterator[Violation]:
         for (a, b), drives in self.drives.items():
@@ -203,9 +194,7 @@ class _Auditor:
         for node, stays in self.stays.items():
             for stay, earlier in _overlaps(stays) if self.site.room(node) < math.inf else ():
                 if len(earlier) >= self.site.room(node):
-                    yield Violation(
-                        "room", f"{stay.vehicle} stops on {node} at {stay.start:g} s, which is full"
-                    )
+                    yield Violation("room", f"{stay.vehicle} stops on {node} at {stay.start:g} s, which is full")
 
     def deliveries(self) -> Iterator[Violation]:
         imports: dict[str, list[Task]] = defaultdict(list)
@@ -220,9 +209,7 @@ class _Auditor:
                 for other in imports[task.quay_crane]:
                     loaded = self.handlings[other.id, "load"][0].end
                     if other.release <= task.release and loaded > unload.start + _TOLERANCE:
-                        yield Violation(
-                            "imports first", f"{task.quay_crane} takes {task.id} before {other.id}"
-                        )
+                        yield Violation("imports first", f"{task.quay_crane} takes {task.id} before {other.id}")
                         break
 
 

@@ -79,9 +79,7 @@ def _find_header(path: FilePath, text: str) -> tuple[str, int, list[str]]:
         for delimiter in _DELIMITERS
         for cells in csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)
     ]
-    best = max(
-        candidates, key=lambda row: len({_column_name(cell) for cell in row[2]} - {None}), default=None
-    )
+    best = max(candidates, key=lambda row: len({_column_name(cell) for cell in row[2]} - {None}), default=None)
     if best is None or not any(map(_column_name, best[2])):
         raise InputError(f"{path}: has no header line naming the columns {', '.join(_REQUIRED)}")
     return best

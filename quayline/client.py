@@ -1,0 +1,184 @@
+"""A typed client for the gRPC API. It returns the messages of `quayline.v1`."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from quayline.errors import InputError, QuaylineError
+from quayline.internal.names import task_spec
+from quayline.task import Task
+from quayline.v1 import events_pb2, events_pb2_grpc, fleet_pb2, fleet_pb2_grpc, tasks_pb2, tasks_pb2_grpc
+
+__all__ = ["Client", "ServiceError"]
+
+DEFAULT_SERVER = "127.0.0.1:50051"
+START_HEADER = "quayline-after-sequence"
+
+
+class ServiceError(QuaylineError):
+    """The controller refused a call, or could not be reached."""
+
+    def __init__(self, code: grpc.StatusCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class Client:
+    """Safe to share between threads. Every method raises `ServiceError` when its call fails."""
+
+    def __init__(self, server: str = DEFAULT_SERVER, *, timeout: float = 30.0) -> None:
+        """`timeout` is the seconds that a call may take. It does not apply to streams."""
+        self._server, self._timeout, self._is_closed = server, timeout, False
+        options = [
+            ("grpc.max_reconnect_backoff_ms", 500),
+            ("grpc.initial_reconnect_backoff_ms", 100),
+            ("grpc.max_receive_message_length", 64 << 20),
+        ]
+        if server.startswith(("127.", "localhost:", "[::1]:")):
+            options.append(("grpc.enable_http_proxy", 0))
+        self._channel = grpc.insecure_channel(server, options)
+        self._tasks = tasks_pb2_grpc.TaskServiceStub(self._channel)
+        self._fleet = fleet_pb2_grpc.FleetServiceStub(self._channel)
+        self._events = events_pb2_grpc.EventServiceStub(self._channel)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._channel.close()
+
+    def is_ready(self) -> bool:
+        """Whether all services are up and connected to the broker."""
+        stub: Any = health_pb2_grpc.HealthStub(self._channel)
+        try:
+            answer = stub.Check(health_pb2.HealthCheckRequest(), timeout=self._timeout)
+        except grpc.RpcError:
+            return False
+        return bool(answer.status == health_pb2.HealthCheckResponse.SERVING)
+
+    def submit_task(self, task: Task | tasks_pb2.TaskSpec) -> tasks_pb2.Task:
+        """Return once the task is stored. To hold a task back, give a `TaskSpec` with a `release_time`."""
+        with self._calling():
+            return self._tasks.SubmitTask(tasks_pb2.SubmitTaskRequest(spec=_spec(task)), self._timeout).task
+
+    def submit_tasks(self, tasks: Iterable[Task | tasks_pb2.TaskSpec]) -> Iterator[tasks_pb2.SubmitTasksResponse]:
+        """Send each task as the iterable gives it, and yield the answers. A refusal is an answer, not an error."""
+        failures: list[Exception] = []
+
+        def requests() -> Iterator[tasks_pb2.SubmitTasksRequest]:
+            try:
+                for task in tasks:
+                    yield tasks_pb2.SubmitTasksRequest(spec=_spec(task))
+            except Exception as error:  # On gRPC's thread it would only cancel the call.
+                failures.append(error)
+
+        with self._calling():
+            yield from self._tasks.SubmitTasks(requests())
+        if failures:
+            raise failures[0]
+
+    def get_task(self, task_id: str) -> tasks_pb2.Task:
+        with self._calling():
+            return self._tasks.GetTask(tasks_pb2.GetTaskRequest(id=task_id), self._timeout).task
+
+    def list_tasks(self, *, states: Iterable[tasks_pb2.TaskState.ValueType] = ()) -> Iterator[tasks_pb2.Task]:
+        request = tasks_pb2.ListTasksRequest(page_size=1000, states=states)
+        for page in self._pages(self._tasks.ListTasks, request):
+            yield from page.tasks
+
+    def count_tasks(self) -> dict[tasks_pb2.TaskState.ValueType, int]:
+        with self._calling():
+            counts = self._tasks.CountTasks(tasks_pb2.CountTasksRequest(), self._timeout).counts
+        return {count.state: count.tasks for count in counts}
+
+    def cancel_task(self, task_id: str) -> tasks_pb2.Task:
+        with self._calling():
+            return self._tasks.CancelTask(tasks_pb2.CancelTaskRequest(id=task_id), self._timeout).task
+
+    def get_site(self) -> fleet_pb2.GetSiteResponse:
+        with self._calling():
+            return self._fleet.GetSite(fleet_pb2.GetSiteRequest(), self._timeout)
+
+    def get_fleet(self) -> fleet_pb2.GetFleetResponse:
+        with self._calling():
+            return self._fleet.GetFleet(fleet_pb2.GetFleetRequest(), self._timeout)
+
+    def get_plan(self) -> fleet_pb2.GetPlanResponse:
+        with self._calling():
+            return self._fleet.GetPlan(fleet_pb2.GetPlanRequest(), self._timeout)
+
+    def list_conflicts(
+        self, *, vehicle: str = "", kind: fleet_pb2.ConflictKind.ValueType = fleet_pb2.CONFLICT_KIND_UNSPECIFIED
+    ) -> Iterator[fleet_pb2.Conflict]:
+        request = fleet_pb2.ListConflictsRequest(page_size=1000, vehicle=vehicle, kind=kind)
+        for page in self._pages(self._fleet.ListConflicts, request):
+            yield from page.conflicts
+
+    def watch_events(self, after: int | None = None) -> Iterator[events_pb2.Event]:
+        """The events after a sequence number, or else after this call, until the client is closed.
+
+        If the connection breaks, this waits for the controller and goes on where it left off.
+        """
+        with self._calling():
+            call: Any = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=after))
+            headers = dict(call.initial_metadata())
+            if START_HEADER not in headers:
+                next(call)
+        return self._resume(call, int(headers[START_HEADER]))
+
+    def _resume(self, call: Any, seen: int) -> Iterator[events_pb2.Event]:
+        while True:
+            try:
+                with self._calling():
+                    for response in call:
+                        seen = response.event.sequence
+                        yield response.event
+            except ServiceError as error:
+                if error.code == grpc.StatusCode.OUT_OF_RANGE:
+                    raise
+                time.sleep(0.2)
+            finally:
+                call.cancel()
+            if self._is_closed:
+                return
+            call = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=seen), wait_for_ready=True)
+
+    def _pages(self, method: Any, request: Any) -> Iterator[Any]:
+        while True:
+            with self._calling():
+                page = method(request, self._timeout)
+            yield page
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    @contextmanager
+    def _calling(self) -> Iterator[None]:
+        try:
+            yield
+        except grpc.RpcError as error:
+            code, details = error.code(), error.details() or ""
+            if code == grpc.StatusCode.UNAVAILABLE and not details.endswith("try again"):
+                details = f"no controller answers at {self._server}"
+            elif code == grpc.StatusCode.DEADLINE_EXCEEDED:
+                details = f"the controller at {self._server} did not answer within {self._timeout:g} s"
+            raise ServiceError(code, details) from None
+
+
+def _spec(task: Task | tasks_pb2.TaskSpec) -> tasks_pb2.TaskSpec:
+    if not isinstance(task, Task):
+        return task
+    if task.release:
+        raise InputError(
+            f"task {task.id!r}: release counts from the start of a run, which a controller does not have; "
+            "submit the task when it is ready, or as a TaskSpec with a release_time"
+        )
+    return task_spec(task)

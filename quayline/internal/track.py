@@ -1,0 +1,102 @@
+"""A site's lanes, divided by the hold points at which traffic can stop a vehicle."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from quayline.site import Site
+
+Ends = tuple[str, str]
+
+_MOST_SECTIONS = 16
+
+
+class Point(NamedTuple):
+    """A node, or a hold point on the lane `lane`."""
+
+    id: str
+    x: float
+    y: float
+    lane: Ends | None = None
+    metres: float = 0.0
+    """From the start of the lane."""
+
+
+class Post(NamedTuple):
+    """A point as one lane meets it."""
+
+    point: str
+    offset: float
+    """Seconds of driving from the start of the lane."""
+    halts: bool
+    """Whether a vehicle may be left waiting here. At the lane's end, its route decides."""
+    ahead: int
+    """The post that a vehicle in front must have reached before another may drive up to this one."""
+
+
+class Course(NamedTuple):
+    """The posts of one lane. The last is its far node."""
+
+    posts: list[Post]
+    margin: float
+    """Seconds from the near node to the post that clears it, and from the last halt to the far node."""
+    clearing: int
+    """The post at which a vehicle has cleared the near node."""
+
+
+class Track:
+    """Hold points lie a headway after and before each node, and evenly between those on long lanes."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.points = {node.id: Point(node.id, node.x, node.y) for node in site.nodes.values()}
+        self.courses = {ends: self._lay_out(ends) for ends in site.lanes}
+
+    def metres(self, origin: str, target: str) -> float:
+        """The way between two neighbouring points."""
+        start, end = self.points[origin], self.points[target]
+        if end.lane is not None:
+            return end.metres - start.metres
+        return self.site.lanes[start.lane or (origin, target)].length - start.metres
+
+    def following_gap(self, ends: Ends) -> float:
+        """The least time between two entries into a lane that lets the second vehicle drive without a stop."""
+        posts, gap = self.courses[ends].posts, 0.0
+        go = -self.site.vehicle.headway
+        for post in posts:
+            if post.halts:
+                gap, go = max(gap, posts[post.ahead].offset - go), post.offset
+        return gap
+
+    def _lay_out(self, ends: Ends) -> Course:
+        seconds, headway = self.site.drive_seconds(*ends), self.site.vehicle.headway
+        margin = min(headway, 0.9 * seconds)
+        gate, between = seconds - margin, seconds - 2 * margin
+        if between > 0.01 * margin:
+            sections = min(_MOST_SECTIONS, max(1, round(between / (1.5 * headway))))
+            offsets = [margin + between * k / sections for k in range(sections + 1)]
+        elif between >= 0:
+            offsets = [margin]
+        else:
+            offsets = [gate, margin]
+        ids = [self._add_point(ends, k, offset / seconds) for k, offset in enumerate(offsets, 1)]
+        offsets.append(seconds)
+        posts = []
+        for point, (offset, _) in zip(ids, pairwise(offsets), strict=True):
+            ahead = next((k for k, later in enumerate(offsets) if later >= offset + headway - 1e-9), len(ids))
+            posts.append(Post(point, offset, offset <= gate + 1e-9, ahead))
+        posts.append(Post(ends[1], seconds, False, len(ids)))
+        return Course(posts, margin, clearing=offsets.index(margin))
+
+    def _add_point(self, ends: Ends, number: int, share: float) -> str:
+        a, b = self.points[ends[0]], self.points[ends[1]]
+        name = f"{a.id}:{b.id}:{number}"
+        while name in self.points:
+            name += ":"
+        metres = share * self.site.lanes[ends].length
+        self.points[name] = Point(name, a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), ends, metres)
+        return name
+
+    def node_near(self, x: float, y: float, metres: float) -> str | None:
+        nearest = min(self.site.nodes.values(), key=lambda node: math.dist((node.x, node.y), (x, y)))
+        return nearest.id if math.dist((nearest.x, nearest.y), (x, y)) <= metres else None
