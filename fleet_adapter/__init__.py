@@ -1,0 +1,1 @@
+"""The bridge to vehicles and swap stations over MQTT, and a virtual fleet. No public names."""

@@ -1,0 +1,110 @@
+"""The fleet adapter without I/O: clearances and MQTT messages go in, reports and MQTT messages come out."""
+
+from collections.abc import Iterable
+
+from fleet_adapter import swap_protocol, vda5050
+from fleet_adapter.legs import Leg
+from fleet_adapter.message import BadMessageError, Message, decode
+from fleet_adapter.station_link import StationLink
+from fleet_adapter.vehicle_link import RESEND_AFTER, VehicleLink
+from quayline._text import name_fault
+from quayline.internal.clock import TimeScale
+from quayline.internal.track import Track
+from quayline.internal.v1.traffic_pb2 import Clearance, ExchangeRequest
+
+SUBSCRIPTIONS = [
+    (f"{vda5050.PREFIX}/+/+/state", 0),
+    (f"{vda5050.PREFIX}/+/+/connection", 1),
+    *((f"{swap_protocol.PREFIX}/+/{name}", 1) for name in ("state", "progress", "done", "fault")),
+]
+
+
+class Adapter:
+    def __init__(self, track: Track, scale: TimeScale) -> None:
+        self._track, self._scale = track, scale
+        self._messages: list[Message] = []
+        self._news = ExchangeRequest()
+        self._legs: dict[str, Leg] | None = None
+        """None until traffic has sent all clearances. Without them, every vehicle would seem astray."""
+        self._vehicles: dict[str, VehicleLink] = {}
+        self._stations = {
+            station.id: StationLink(station.id, RESEND_AFTER * scale.speed, self._messages)
+            for station in track.site.stations.values()
+            if station.kind == "swap"
+        }
+
+    def take_messages(self) -> list[Message]:
+        messages, self._messages[:] = list(self._messages), []
+        return messages
+
+    def take_news(self) -> ExchangeRequest | None:
+        """What traffic should hear."""
+        news, self._news = self._news, ExchangeRequest()
+        return news if news.reports or news.swap_stations else None
+
+    def lose_traffic(self) -> None:
+        self._legs, self._news = None, ExchangeRequest()
+
+    def clear(self, clearances: Iterable[Clearance], now: float) -> None:
+        """Take in traffic's clearances. The first call, and the first after `lose_traffic`, brings them all."""
+        legs = {clearance.vehicle: Leg(self._track, clearance) for clearance in clearances}
+        if self._legs is None:
+            self._legs = legs
+            self._news.swap_stations.extend(station.status() for station in self._stations.values())
+            for name in self._vehicles:
+                self._reconcile(name, now)
+            return
+        for name, leg in legs.items():
+            old, self._legs[name] = self._legs.get(name), leg
+            self._reconcile(name, now, quietly=old is not None and old.clearance.token == leg.clearance.token)
+
+    def receive(self, message: Message, now: float) -> None:
+        """Take in an MQTT message, or raise `BadMessageError` and change nothing."""
+        if not message.payload:
+            return  # A retained message has been cleared.
+        if vehicle_topic := vda5050.parse_topic(message.topic):
+            self._hear_vehicle(*vehicle_topic, message.payload, now)
+        elif station_topic := swap_protocol.parse_topic(message.topic):
+            if (station := self._stations.get(station_topic[0])) is None:
+                raise BadMessageError("the site has no such swap station")
+            station.hear(station_topic[1], message.payload)
+            self._news.swap_stations.append(station.status())
+            if station.wanted:
+                self._reconcile(station.wanted.vehicle, now)
+
+    def tick(self, now: float) -> None:
+        for name, link in self._vehicles.items():
+            if link.is_overdue(now):
+                self._reconcile(name, now)
+        for station in self._stations.values():
+            station.remind(now)
+
+    def _hear_vehicle(self, address: vda5050.Address, topic: str, payload: bytes, now: float) -> None:
+        name = address.serial_number
+        if fault := name_fault(name):
+            raise BadMessageError(f"the serial number {fault}")
+        body = decode(payload, vda5050.State) if topic == "state" else decode(payload, vda5050.Connection)
+        link = self._vehicles.get(name)
+        if link is None or link.address != address:
+            if isinstance(body, vda5050.Connection) and body.connection_state != "ONLINE":
+                return  # The broker remembers vehicles that are long gone.
+            link = self._vehicles.setdefault(name, VehicleLink(address, self._track, self._scale, self._messages))
+        if link.address != address:
+            link.has_namesake = True
+        elif isinstance(body, vda5050.Connection):
+            link.hear_connection(body, now)
+        elif not link.hear_state(body, now):
+            return
+        self._reconcile(name, now)
+
+    def _reconcile(self, name: str, now: float, quietly: bool = False) -> None:
+        if self._legs is None or name not in self._vehicles:
+            return
+        leg, swap_is_done = self._legs.get(name), False
+        if leg and leg.swap_station:
+            station = self._stations[leg.swap_station]
+            station.want(swap_protocol.Request(request_id=leg.action_id, vehicle=name), now)
+            swap_is_done = station.last_done == leg.action_id
+        report = self._vehicles[name].reconcile(leg, swap_is_done, now)
+        if report and not quietly:
+            self._news.reports.append(report)

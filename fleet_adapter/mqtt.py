@@ -1,0 +1,102 @@
+"""A paho-mqtt client for asyncio code. It reconnects and subscribes again by itself."""
+
+import asyncio
+import socket
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import structlog
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from fleet_adapter.message import Message
+from quayline._text import quote
+from quayline.errors import InputError
+
+_log = structlog.get_logger()
+
+
+class Broker(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, url: str) -> "Broker":
+        if "@" in url:
+            raise InputError("the broker's address must not hold a user name or password")
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            if parts.scheme in ("mqtt", "tcp") and parts.hostname and parts.path in ("", "/") and parts.port != 0:
+                return cls(parts.hostname.encode("idna").decode(), parts.port or 1883)
+        except ValueError:
+            pass
+        raise InputError(f"broker {quote(url)} is not of the form mqtt://HOST:PORT")
+
+    def __str__(self) -> str:
+        return f"mqtt://[{self.host}]:{self.port}" if ":" in self.host else f"mqtt://{self.host}:{self.port}"
+
+
+class MqttClient:
+    """The callbacks run on the event loop."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        subscriptions: Sequence[tuple[str, int]],
+        on_message: Callable[[Message], None],
+        on_ready: Callable[[], None] = lambda: None,
+        will: Message | None = None,
+    ) -> None:
+        self.ready = asyncio.Event()
+        """Set while the client is connected and subscribed."""
+        self._broker, self._subscriptions = broker, list(subscriptions)
+        self._on_message, self._on_ready = on_message, on_ready
+        self._loop, self._has_complained, self._is_closed = asyncio.get_running_loop(), False, False
+        client = self._client = paho.Client(CallbackAPIVersion.VERSION2, f"quayline{uuid.uuid4().hex[:15]}")
+        client.on_connect, client.on_subscribe, client.on_message = (self._connected, self._subscribed, self._received)
+        client.on_disconnect = client.on_connect_fail = self._failed
+        client.reconnect_delay_set(1, 2)
+        if will:
+            client.will_set(*will)
+        client.connect_async(broker.host, broker.port, keepalive=15)
+        client.loop_start()
+
+    def publish(self, message: Message) -> None:
+        """Without a connection the message is dropped: whoever sends repeats what still matters."""
+        if self._client.is_connected():
+            self._client.publish(*message)
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._client.disconnect()
+
+    def join(self) -> None:
+        """After `close`, wait until the last message is out."""
+        self._client.loop_stop()
+
+    def _on_loop(self, callback: Callable[..., None], *arguments: object) -> None:
+        if not self._is_closed:
+            self._loop.call_soon_threadsafe(callback, *arguments)
+
+    def _connected(self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            _log.error("the broker refuses the connection", broker=str(self._broker), reason=str(reason))
+        elif isinstance(connection := client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            client.subscribe(self._subscriptions)
+
+    def _subscribed(self, *_: Any) -> None:
+        self._has_complained = False
+        self._on_loop(self.ready.set)
+        self._on_loop(self._on_ready)
+
+    def _received(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
+        self._on_loop(self._on_message, Message(message.topic, bytes(message.payload), message.qos, message.retain))
+
+    def _failed(self, *_: Any) -> None:
+        self._on_loop(self.ready.clear)
+        if not (self._has_complained or self._is_closed):
+            self._has_complained = True
+            _log.warning("no connection to the broker; trying again", broker=str(self._broker))

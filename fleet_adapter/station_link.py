@@ -1,0 +1,65 @@
+"""The adapter's conversation with one swap station."""
+
+import math
+
+from fleet_adapter import swap_protocol
+from fleet_adapter.message import Message, decode
+from fleet_adapter.swap_protocol import Done, Fault, Progress, Request, State
+from quayline._text import quote
+from quayline.v1 import fleet_pb2
+
+_STATES = {
+    "offline": fleet_pb2.SWAP_STATION_STATE_OFFLINE,
+    "idle": fleet_pb2.SWAP_STATION_STATE_IDLE,
+    "waiting": fleet_pb2.SWAP_STATION_STATE_IDLE,
+    "swapping": fleet_pb2.SWAP_STATION_STATE_SWAPPING,
+    "fault": fleet_pb2.SWAP_STATION_STATE_FAULT,
+}
+
+
+class StationLink:
+    def __init__(self, station: str, resend_after: float, outbox: list[Message]) -> None:
+        self.station, self.last_done = station, ""
+        self.wanted: Request | None = None
+        self._resend_after, self._outbox = resend_after, outbox
+        self._state, self._share, self._sent_at = State(status="offline"), 0.0, -math.inf
+
+    def hear(self, name: str, payload: bytes) -> None:
+        if name == "state":
+            self._state = decode(payload, State)
+            self._share *= self._state.status == "swapping"
+            self._note_done(self._state.last_done)
+        elif name == "progress":
+            self._share = min(1.0, max(0.0, decode(payload, Progress).share))
+        elif name == "done":
+            self._note_done(decode(payload, Done).request_id)
+        elif name == "fault":
+            self._state = State(status="fault", reason=decode(payload, Fault).reason)
+
+    def want(self, request: Request, now: float) -> None:
+        if request != self.wanted:
+            self.wanted, self._sent_at = request, -math.inf
+        self.remind(now)
+
+    def remind(self, now: float) -> None:
+        """Repeat the request until the station's state shows that it has it."""
+        request = self.wanted
+        is_known = request is None or request.request_id in (self._state.request_id, self.last_done)
+        if request and not is_known and now >= self._sent_at + self._resend_after:
+            self._sent_at = now
+            self._outbox.append(swap_protocol.message(self.station, request))
+
+    def status(self) -> fleet_pb2.SwapStation:
+        state = self._state
+        return fleet_pb2.SwapStation(
+            id=self.station,
+            state=_STATES[state.status],
+            vehicle=state.vehicle[:128],
+            progress=self._share,
+            problem=f"reports the fault {quote(state.reason)}" if state.status == "fault" else "",
+        )
+
+    def _note_done(self, request_id: str) -> None:
+        """A late message about an older swap must not undo the news of the wanted one."""
+        if request_id and not (self.wanted and self.last_done == self.wanted.request_id):
+            self.last_done = request_id

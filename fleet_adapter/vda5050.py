@@ -1,0 +1,213 @@
+"""The parts of VDA 5050 2.1 that Quayline uses. Fields that it does not know are ignored."""
+
+from collections import Counter
+from typing import Any, Literal, NamedTuple, TypedDict
+
+import msgspec
+
+from fleet_adapter.message import Message
+from quayline.internal.clock import TimeScale
+
+VERSION = "2.1.0"
+PREFIX = "uagv/v2"
+
+PICK, DROP, SWAP_BATTERY = "pick", "drop", "swapBattery"
+CANCEL_ORDER, STATE_REQUEST = "cancelOrder", "stateRequest"
+
+ActionStatus = Literal["WAITING", "INITIALIZING", "RUNNING", "PAUSED", "FINISHED", "FAILED"]
+
+
+class Part(msgspec.Struct, rename="camel", omit_defaults=True, kw_only=True):
+    pass
+
+
+class Header(Part):
+    header_id: int
+    timestamp: str
+    version: str
+    manufacturer: str
+    serial_number: str
+
+
+class Parameter(Part):
+    key: str
+    value: Any
+
+
+class Action(Part):
+    action_type: str
+    action_id: str
+    blocking_type: Literal["NONE", "SOFT", "HARD"]
+    action_parameters: list[Parameter] = []
+
+    def parameter(self, key: str) -> Any:
+        return next((parameter.value for parameter in self.action_parameters if parameter.key == key), None)
+
+
+class NodePosition(Part):
+    x: float
+    y: float
+    map_id: str
+    allowed_deviation: float = msgspec.field(default=0.0, name="allowedDeviationXY")
+
+
+class Node(Part):
+    node_id: str
+    sequence_id: int
+    released: bool
+    actions: list[Action]
+    node_position: NodePosition | None = None
+
+
+class Edge(Part):
+    edge_id: str
+    sequence_id: int
+    released: bool
+    start_node_id: str
+    end_node_id: str
+    actions: list[Action]
+    length: float | None = None
+
+
+class Order(Header):
+    order_id: str
+    order_update_id: int
+    nodes: list[Node]
+    edges: list[Edge]
+
+
+class InstantActions(Header):
+    actions: list[Action]
+
+
+class Connection(Header):
+    connection_state: Literal["ONLINE", "OFFLINE", "CONNECTIONBROKEN"]
+
+
+class NodeState(Part):
+    node_id: str
+    sequence_id: int
+    released: bool
+
+
+class EdgeState(Part):
+    edge_id: str
+    sequence_id: int
+    released: bool
+
+
+class ActionState(Part):
+    action_id: str
+    action_status: ActionStatus
+    action_type: str = ""
+    result_description: str = ""
+
+    @property
+    def has_ended(self) -> bool:
+        return self.action_status in ("FINISHED", "FAILED")
+
+
+class Position(Part):
+    x: float
+    y: float
+    theta: float
+    map_id: str
+    position_initialized: bool
+
+
+class Battery(Part):
+    battery_charge: float
+    charging: bool
+
+
+class Load(Part):
+    load_id: str = ""
+    load_type: str = ""
+
+
+class Reference(Part):
+    reference_key: str
+    reference_value: str
+
+
+class Error(Part):
+    error_type: str
+    error_level: Literal["WARNING", "FATAL"]
+    error_description: str = ""
+    error_references: list[Reference] = []
+
+
+class Safety(Part):
+    e_stop: str
+    field_violation: bool
+
+
+class State(Header):
+    order_id: str
+    order_update_id: int
+    last_node_id: str
+    last_node_sequence_id: int
+    node_states: list[NodeState]
+    edge_states: list[EdgeState]
+    action_states: list[ActionState]
+    driving: bool
+    battery_state: Battery
+    operating_mode: str
+    errors: list[Error]
+    safety_state: Safety
+    agv_position: Position | None = None
+    loads: list[Load] | None = None
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Nothing released is left to do. A horizon may be."""
+        has_base = any(node.released for node in self.node_states)
+        return not (has_base or self.driving or any(a.action_status == "RUNNING" for a in self.action_states))
+
+    @property
+    def is_idle(self) -> bool:
+        """Ready for a new order id."""
+        return not (self.node_states or self.driving) and all(action.has_ended for action in self.action_states)
+
+
+class Address(NamedTuple):
+    manufacturer: str
+    serial_number: str
+
+    def topic(self, name: str) -> str:
+        return f"{PREFIX}/{self.manufacturer}/{self.serial_number}/{name}"
+
+
+def parse_topic(topic: str) -> tuple[Address, str] | None:
+    parts = topic.removeprefix(f"{PREFIX}/").split("/")
+    return (Address(*parts[:2]), parts[2]) if topic.startswith(PREFIX) and len(parts) == 3 else None
+
+
+class HeaderFields(TypedDict):
+    header_id: int
+    timestamp: str
+    version: str
+    manufacturer: str
+    serial_number: str
+
+
+class Sender:
+    """Writes the messages to or from one vehicle. Header ids count for each topic."""
+
+    def __init__(self, address: Address, scale: TimeScale) -> None:
+        self.address, self.version, self._scale = address, VERSION, scale
+        self._sent: Counter[str] = Counter()
+
+    def header(self, topic: str, now: float) -> HeaderFields:
+        self._sent[topic] += 1
+        return HeaderFields(
+            header_id=self._sent[topic] - 1,
+            timestamp=self._scale.iso(now),
+            version=self.version,
+            manufacturer=self.address.manufacturer,
+            serial_number=self.address.serial_number,
+        )
+
+    def message(self, topic: str, body: Header) -> Message:
+        lasts = topic == "connection"
+        return Message(self.address.topic(topic), msgspec.json.encode(body), qos=int(lasts), retain=lasts)

@@ -1,0 +1,1 @@
+"""Emulated vehicles and swap stations, which know the controller only through MQTT messages."""
