@@ -1,0 +1,91 @@
+"""The fleet adapter's shell."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+import grpc
+import structlog
+
+from fleet_adapter.adapter import SUBSCRIPTIONS, Adapter
+from fleet_adapter.message import BadMessageError, Message
+from fleet_adapter.mqtt import MqttClient
+from quayline.internal.clock import Clock
+from quayline.internal.track import Track
+from quayline.internal.v1 import traffic_pb2_grpc
+from quayline.internal.v1.traffic_pb2 import ExchangeRequest
+from services.shell.rpc import RETRY_SECONDS, channel_to
+from services.shell.settings import Settings
+from services.shell.tasks import Bell, until_first_ends
+
+_log = structlog.get_logger()
+
+_TICK_SECONDS = 0.1
+
+
+class AdapterService:
+    def __init__(self, settings: Settings, traffic: grpc.aio.Channel) -> None:
+        self._clock, self._traffic = Clock(settings.speed), traffic_pb2_grpc.TrafficServiceStub(traffic)
+        self._core, self._news = Adapter(Track(settings.site), self._clock), Bell()
+        self.mqtt = MqttClient(
+            settings.broker,
+            SUBSCRIPTIONS,
+            self._receive,
+            on_ready=lambda: _log.info("connected", broker=str(settings.broker)),
+        )
+
+    async def keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            self._core.tick(self._clock.now())
+            self._flush()
+
+    async def keep_in_touch(self) -> None:
+        """Talk to traffic only while the broker is there, so that traffic knows when the fleet is out of reach."""
+        while True:
+            await self.mqtt.ready.wait()
+            await until_first_ends(self._exchange(), self._broker_lost())
+            self._core.lose_traffic()
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def _broker_lost(self) -> None:
+        while self.mqtt.ready.is_set():  # noqa: ASYNC110 (an event cannot be awaited for being cleared)
+            await asyncio.sleep(_TICK_SECONDS)
+
+    async def _exchange(self) -> None:
+        self._news = Bell()
+        call = self._traffic.Exchange(self._reports(self._news), wait_for_ready=True)
+        try:
+            async for response in call:
+                self._core.clear(response.clearances, self._clock.now())
+                self._flush()
+        except grpc.aio.AioRpcError as error:
+            _log.warning("no connection to traffic; trying again", cause=error.details())
+        finally:
+            call.cancel()
+
+    async def _reports(self, bell: Bell) -> AsyncIterator[ExchangeRequest]:
+        while True:
+            await bell.wait()
+            if news := self._core.take_news():
+                yield news
+
+    def _receive(self, message: Message) -> None:
+        try:
+            self._core.receive(message, self._clock.now())
+        except BadMessageError as error:
+            _log.warning("message dropped", topic=message.topic[:200], cause=str(error)[:200])
+        self._flush()
+
+    def _flush(self) -> None:
+        for message in self._core.take_messages():
+            self.mqtt.publish(message)
+        self._news.ring()
+
+
+async def serve(settings: Settings) -> None:
+    async with channel_to(settings.traffic_port) as traffic:
+        service = AdapterService(settings, traffic)
+        try:
+            await until_first_ends(service.keep_time(), service.keep_in_touch())
+        finally:
+            service.mqtt.close()

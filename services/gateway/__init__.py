@@ -1,0 +1,1 @@
+"""The gateway: the one public address, and the keeper of history."""

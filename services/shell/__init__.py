@@ -1,0 +1,1 @@
+"""What the asyncio shells of all services share: settings, logs, storage and gRPC."""

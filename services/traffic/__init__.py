@@ -1,0 +1,1 @@
+"""Traffic: keeps the reservations, checks plans, and says wait or go."""

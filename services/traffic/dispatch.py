@@ -1,0 +1,67 @@
+"""Wait or go: how far a vehicle may be granted its route, going only by what the others have reported."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from quayline.site import Site
+from quayline.v1 import fleet_pb2
+from services.traffic.route import Mark, Need
+from services.traffic.vehicle import Vehicle
+
+LOOK_AHEAD = 10.0
+"""Seconds of driving granted beyond a vehicle's last report, so that it need not brake at every point."""
+
+
+class Ruling(NamedTuple):
+    granted: int
+    blocker: Need | None = None
+    retry_at: float = math.inf
+    """When time alone may change the ruling."""
+
+
+def rule(site: Site, vehicles: Mapping[str, Vehicle], vehicle: Vehicle, now: float) -> Ruling:
+    route, granted = vehicle.route, vehicle.granted
+    pending = route.marks[vehicle.reached - route.first : granted - route.first]
+    while granted < min(route.end, vehicle.fence) and not vehicle.problem and _wants_more(pending):
+        hop = route.hop(granted)
+        blocker, free_at = _first_unmet(vehicles, hop, now)
+        blocker = blocker or _in_the_way(site, vehicles, vehicle, hop)
+        if blocker is None and now < hop[0].due:
+            # An early vehicle leaves its buffer only if it would not have to stand in a lane.
+            blocker, free_at = _first_unmet(vehicles, route.up_to_next_stop(granted), now)
+            free_at = min(free_at, hop[0].due)
+        if blocker:
+            return Ruling(granted, blocker, free_at)
+        pending += hop
+        granted += len(hop)
+    return Ruling(granted)
+
+
+def _wants_more(pending: list[Mark]) -> bool:
+    """Nothing is granted beyond unfinished work: how long that takes is not the vehicle's to say."""
+    is_driving = all(mark.step.action == "move" for mark in pending)
+    return is_driving and sum(mark.seconds for mark in pending) < LOOK_AHEAD
+
+
+def _first_unmet(vehicles: Mapping[str, Vehicle], marks: Iterable[Mark], now: float) -> tuple[Need | None, float]:
+    for mark in marks:
+        for need in mark.needs:
+            other = vehicles[need.vehicle]
+            if other.reached < need.reached:
+                return need, math.inf
+            if need.delay and (free_at := other.reached_at.get(need.reached, -math.inf) + need.delay) > now:
+                return need, free_at
+    return None, math.inf
+
+
+def _in_the_way(site: Site, vehicles: Mapping[str, Vehicle], vehicle: Vehicle, hop: list[Mark]) -> Need | None:
+    """A vehicle that the order of passage does not know of, because it was placed after the plan was made."""
+    for mark in hop:
+        node = mark.point
+        if mark.on_node and site.room(node) < math.inf and (mark.step.stops or site.blocks_lane(node)):
+            others = [other for other in vehicles.values() if other is not vehicle and node in other.held_nodes()]
+            if len(others) >= site.room(node):
+                kind = fleet_pb2.CONFLICT_KIND_BUFFER_FULL if site.nodes[node].places else fleet_pb2.CONFLICT_KIND_CROSS
+                return Need(others[0].id, others[0].reached + 1, 0.0, kind, node)
+    return None

@@ -1,0 +1,129 @@
+"""Check an offered plan. Traffic trusts nothing in it."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from quayline.internal.names import ACTIONS
+from quayline.internal.track import Track
+from quayline.internal.v1.traffic_pb2 import OfferPlanRequest, TimedStep
+from services.traffic.forecast import Forecast
+from services.traffic.passage import Passage
+from services.traffic.route import Key, Reservation, Route
+from services.traffic.snapshot import Snapshot
+from services.traffic.vehicle import Vehicle
+
+_TOLERANCE = 2e-3
+
+
+class UnsafePlanError(Exception):
+    pass
+
+
+def check_offer(
+    track: Track, vehicles: Mapping[str, Vehicle], snapshot: Snapshot, offer: OfferPlanRequest, now: float
+) -> Passage:
+    """Join the offered steps to the kept ones. Return their order of passage, or raise `UnsafePlanError`."""
+    offered = {route.vehicle: route.steps for route in offer.routes}
+    if len(offered) < len(offer.routes) or offered.keys() - vehicles.keys():
+        raise UnsafePlanError("it names a vehicle twice, or an unknown one")
+    routes: dict[str, Route] = {}
+    first_new: dict[str, int] = {}
+    for name, vehicle in vehicles.items():
+        routes[name], first_new[name] = _join(track, vehicle, snapshot, offered.get(name, ()), now)
+    _check_cargo(track, vehicles, routes)
+    passage = Passage(track, routes)
+    _check_lanes(passage)
+    _check_nodes(passage, snapshot.version, first_new)
+    if stuck := Forecast(vehicles, routes, now).stuck:
+        raise UnsafePlanError(f"{', '.join(stuck)} would wait for each other for ever")
+    return passage
+
+
+def _join(
+    track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[TimedStep], now: float
+) -> tuple[Route, int]:
+    """A vehicle's new route, and the number of its first new mark."""
+    old, kept, headway = vehicle.route, snapshot.kept_steps(vehicle.id), track.site.vehicle.headway
+    free = max([(snapshot.version, 0.0), *(step.exit for step in kept[-1:])])
+    new = _reservations(track, vehicle.id, old.node_after(len(kept)), offered, free)
+    # A step is of no more concern a headway after the next one, in which its last node is cleared.
+    past = 0
+    while past + 2 <= len(kept) and vehicle.reached_at.get(old.bounds[past + 2], math.inf) < now - headway:
+        past += 1
+    route = Route(track, old.node_after(past), kept[past:] + new, old.bounds[past])
+    cut = old.bounds[len(kept)]
+    for number in range(route.first, cut):
+        route.mark(number).due = old.mark(number).due
+    for step, first in zip(new, route.bounds[len(kept) - past :], strict=False):
+        if track.site.nodes[step.origin].places and route.stands_after(first):
+            route.mark(first).due = snapshot.taken_at + step.enter[1] - headway
+    return route, cut
+
+
+def _reservations(track: Track, name: str, node: str, steps: Sequence[TimedStep], free: Key) -> list[Reservation]:
+    site, (version, clock), reservations = track.site, free, []
+    for index, step in enumerate(steps):
+        action, following = ACTIONS.get(step.action), steps[index + 1] if index + 1 < len(steps) else None
+        if action == "move" and (node, step.node) in site.lanes:
+            seconds = site.drive_seconds(node, step.node)
+        elif action and action != "move" and step.node == node and node in site.station_at:
+            seconds = site.station_at[node].seconds
+        else:
+            raise UnsafePlanError(f"step {index + 1} of {name} cannot be done from {node}")
+        if not (clock - _TOLERANCE <= step.start <= step.end - seconds + _TOLERANCE and step.end < math.inf):
+            raise UnsafePlanError(f"step {index + 1} of {name} is too early or too short")
+        passes = following is not None and action == ACTIONS.get(following.action) == "move"
+        stops = not (passes and following is not None and following.start <= step.end)
+        if passes and stops and not site.nodes[step.node].places:
+            raise UnsafePlanError(f"{name} waits on {step.node}, which is no buffer")
+        # Rounding must never put a departure ahead of its own arrival: the order of passage relies on that.
+        enter, clock = (version, max(step.start, clock)), max(step.end, step.start, clock)
+        reservations.append(Reservation(action, node, step.node, step.task, enter, (version, clock), stops))
+        node = step.node
+    if not site.nodes[node].places:
+        raise UnsafePlanError(f"{name} ends on {node}, which is no buffer")
+    return reservations
+
+
+def _check_cargo(track: Track, vehicles: Mapping[str, Vehicle], routes: Mapping[str, Route]) -> None:
+    carried = Counter(vehicle.cargo for vehicle in vehicles.values() if vehicle.cargo)
+    for name, route in routes.items():
+        cargo = vehicles[name].cargo
+        for step, end in zip(route.steps, route.bounds[1:], strict=True):
+            if step.action == "move" or end <= vehicles[name].reached:
+                continue
+            is_swap_station = track.site.station_at[step.target].kind == "swap"
+            fits = cargo == (step.task if step.action == "unload" else "")
+            if not fits or is_swap_station != (step.action == "swap") or is_swap_station == bool(step.task):
+                raise UnsafePlanError(
+                    f"{name} cannot {step.action} on {step.target} with {cargo or 'nothing'} on board"
+                )
+            cargo = step.task if step.action == "load" else ""
+            carried[cargo] += 1
+            if cargo and carried[cargo] > 1:
+                raise UnsafePlanError(f"task {cargo} is loaded twice")
+
+
+def _check_lanes(passage: Passage) -> None:
+    for (a, b), drives in passage.drives.items():
+        for first, second in pairwise(drives):
+            same_way = first.step.origin == second.step.origin
+            if first.vehicle != second.vehicle and first.step.exit >= (second.step.exit if same_way else second.enter):
+                how = "overtakes" if same_way else "meets"
+                raise UnsafePlanError(f"{second.vehicle} {how} {first.vehicle} between {a} and {b}")
+
+
+def _check_nodes(passage: Passage, version: int, first_new: Mapping[str, int]) -> None:
+    site = passage.track.site
+    for node, touches in passage.touches.items():
+        for first, second in pairwise(touches):
+            too_close = second.key[1] - first.key[1] < site.vehicle.headway - _TOLERANCE
+            if too_close and first.vehicle != second.vehicle and first.key[0] == version:
+                raise UnsafePlanError(f"{second.vehicle} follows {first.vehicle} onto {node} within the headway")
+        room, blocks = site.room(node), site.blocks_lane(node)
+        for touch, standing in passage.with_standing(node) if room < math.inf else ():
+            needs_place = touch.came_from and (blocks or not touch.goes_to)
+            if needs_place and len(standing) >= room and touch.mark >= first_new[touch.vehicle]:
+                raise UnsafePlanError(f"{touch.vehicle} finds {node} taken by {', '.join(standing)}")
