@@ -1,0 +1,134 @@
+"""The commands that talk to a running controller: submit, status, watch and cancel."""
+
+import contextlib
+import json
+import time
+from typing import Annotated, Any
+
+import grpc
+import typer
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
+
+from quayline._task_file import read_tasks_for
+from quayline._text import name_fault, summarise
+from quayline.client import DEFAULT_SERVER, Client, ServiceError
+from quayline.errors import InputError, QuaylineError
+from quayline.internal.names import STATION_KINDS
+from quayline.v1 import fleet_pb2, tasks_pb2
+from services.cli import options, wording
+from services.cli.display import Progress, count, note, printable, show_table
+from services.cli.feeder import OPEN_STATES, PATIENCE, Feeder
+from services.cli.wording import word
+
+
+def submit(
+    tasks: options.Tasks,
+    server: options.Server = DEFAULT_SERVER,
+    wait: Annotated[bool, typer.Option("--wait", help="Return only when every task is delivered.")] = False,
+) -> None:
+    """Send tasks to a controller, each at its release. A file with a fault sends nothing."""
+    with Client(server) as client:
+        site = client.get_site()
+        jobs = read_tasks_for(
+            tasks, {station.id: STATION_KINDS.get(station.kind, "") for station in site.site.stations}
+        )
+        feeder = Feeder(client, jobs, site.speed)
+        feeder.start()
+        with Progress(len(jobs)) as progress:
+            while not feeder.is_done():
+                progress.show(len(feeder.answers), f"{len(feeder.answers)} of {len(jobs)} submitted")
+                feeder.join(0.2)
+        refusals = [answer.refusal.message for answer in feeder.answers if answer.HasField("refusal")]
+        known = sum(answer.duplicate for answer in feeder.answers)
+        accepted = count(len(jobs) - len(refusals), "task")
+        print(f"{accepted} accepted" + (f", {known} of them known before" if known else ""), flush=True)
+        if refusals:
+            raise InputError(summarise([f"{tasks}: {refusal}" for refusal in refusals]))
+        if wait:
+            _wait_for_delivery(client, {job.id for job in jobs})
+
+
+def _wait_for_delivery(client: Client, names: set[str]) -> None:
+    left, answered_at = names, time.monotonic()
+    with Progress(len(names)) as progress:
+        while True:
+            try:
+                left = left & {task.spec.id for task in client.list_tasks(states=OPEN_STATES)}
+                if not left:
+                    cancelled = names & {
+                        task.spec.id for task in client.list_tasks(states=[tasks_pb2.TASK_STATE_CANCELLED])
+                    }
+                    break
+                answered_at = time.monotonic()
+            except ServiceError as error:
+                if error.code != grpc.StatusCode.UNAVAILABLE or time.monotonic() > answered_at + PATIENCE:
+                    raise
+            progress.show(len(names) - len(left), f"{len(names) - len(left)} of {len(names)} delivered")
+            time.sleep(0.3)
+    print(f"{count(len(names) - len(cancelled), 'task')} delivered")
+    if cancelled:
+        raise QuaylineError(f"cancelled, not delivered: {', '.join(sorted(cancelled))}")
+
+
+def status(server: options.Server = DEFAULT_SERVER, as_json: options.Json = False) -> None:
+    """Show the tasks, the vehicles with their batteries, and the swap stations."""
+    with Client(server) as client:
+        site, fleet, counts = client.get_site().site.name, client.get_fleet(), client.count_tasks()
+    tasks = {word(tasks_pb2.TaskState, state): counts.get(state, 0) for state in tasks_pb2.TaskState.values() if state}
+    if as_json:
+        print(json.dumps({"site": site, "tasks": tasks, **_plain(fleet)}, indent=2))
+        return
+    listed = ", ".join(f"{number} {state}" for state, number in tasks.items() if number)
+    print(f"Site {printable(site)}. Tasks: {listed or 'none'}.\n")
+    if fleet.vehicles:
+        show_table([("VEHICLE", "STATE", "PLACE", "BATTERY", "CARGO", "NOTE"), *map(_vehicle_row, fleet.vehicles)])
+    else:
+        print("No vehicle has reported yet.")
+    if fleet.swap_stations:
+        print()
+        rows = [(s.id, word(fleet_pb2.SwapStationState, s.state), s.vehicle, s.problem) for s in fleet.swap_stations]
+        show_table([("SWAP STATION", "STATE", "VEHICLE", "NOTE"), *rows])
+
+
+def _vehicle_row(vehicle: fleet_pb2.Vehicle) -> tuple[str, ...]:
+    battery = f"{vehicle.battery:5.1f} %" if vehicle.HasField("report_time") else ""
+    remark = vehicle.problem or (wording.wait(vehicle.wait) if vehicle.HasField("wait") else "")
+    state, place = word(fleet_pb2.VehicleState, vehicle.state), wording.place(vehicle.node, vehicle.next_node)
+    return vehicle.id, state, place, battery, vehicle.cargo, remark
+
+
+def watch(
+    server: options.Server = DEFAULT_SERVER,
+    after: Annotated[
+        int | None, typer.Option(min=0, max=2**62, help="Begin after this event: 0 for all. Default: now.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Follow the controller's events until Ctrl-C."""
+    with Client(server) as client, contextlib.suppress(KeyboardInterrupt):
+        for event in client.watch_events(after):
+            line = f"{event.sequence:>6}  {event.time.ToDatetime():%H:%M:%S}Z  {wording.event(event)}"
+            print(json.dumps(_plain(event)) if as_json else printable(line), flush=True)
+
+
+def cancel(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The tasks to cancel.")],
+    server: options.Server = DEFAULT_SERVER,
+) -> None:
+    """Cancel tasks to which no vehicle is committed yet."""
+    if faults := [f"id {fault}" for fault in map(name_fault, ids) if fault]:
+        raise InputError(summarise(faults))
+    exit_code = 0
+    with Client(server) as client:
+        for name in ids:
+            try:
+                print(f"{client.cancel_task(name).spec.id} cancelled")
+            except ServiceError as error:
+                note(f"error: {error}")
+                exit_code = max(exit_code, 2 if error.code == grpc.StatusCode.NOT_FOUND else 1)
+    raise typer.Exit(exit_code)
+
+
+def _plain(message: Message) -> dict[str, Any]:
+    return MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)

@@ -1,0 +1,137 @@
+"""Start the broker and the four services, and wait until they work together."""
+
+import fcntl
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from fleet_adapter.mqtt import Broker
+from quayline.client import Client
+from quayline.errors import InputError, QuaylineError
+from services.cli import options
+from services.cli.broker import broker_command
+from services.cli.display import note
+from services.cli.offline import prepare_planner
+from services.cli.supervisor import Supervisor, quayline
+from services.shell.ports import choose_ports
+from services.shell.settings import LOOPBACK
+
+_SERVICES = ("traffic", "adapter", "planner", "gateway")
+"""In the order of starting. They stop in reverse, so that none has to log the loss of another."""
+_SECONDS_TO_START = 60.0
+
+
+@dataclass(frozen=True)
+class Launch:
+    site: str
+    data: Path
+    broker: str | None
+    speed: float
+    algorithm: str
+    seconds: float
+    log_level: str
+    grpc_port: int | None = None
+    http_port: int | None = None
+    mqtt_port: int | None = None
+
+
+@dataclass(frozen=True)
+class Controller:
+    supervisor: Supervisor
+    client: Client
+    server: str
+    broker: Broker
+    http: str
+
+    @property
+    def addresses(self) -> str:
+        return f"gRPC {self.server}, MQTT {self.broker}, health {self.http}/readyz"
+
+
+@contextmanager
+def running_controller(launch: Launch) -> Iterator[Controller]:
+    if launch.broker and launch.mqtt_port:
+        raise InputError("--mqtt-port is for the embedded broker, so it cannot go with --broker")
+    outside = Broker.parse(launch.broker) if launch.broker else None
+    with Supervisor() as supervisor:
+        _choose_ports(launch)  # A port that is taken should be known before the wait for the compiler.
+        with _locked(launch.data):
+            prepare_planner(launch.algorithm)
+            grpc_port, http_port, mqtt_port, planner_port, traffic_port = _choose_ports(launch)
+            broker = outside or Broker(LOOPBACK, mqtt_port)
+            if not outside:
+                supervisor.start("broker", broker_command(launch.data / "broker", mqtt_port))
+            _await_broker(supervisor, broker, is_embedded=not outside)
+            flags = {
+                "site": launch.site,
+                "data": launch.data,
+                "broker": broker,
+                "speed": launch.speed,
+                "algorithm": launch.algorithm,
+                "seconds": launch.seconds,
+                "log-level": launch.log_level,
+                "grpc-port": grpc_port,
+                "http-port": http_port,
+                "planner-port": planner_port,
+                "traffic-port": traffic_port,
+            }
+            for name in _SERVICES:
+                supervisor.start(name, quayline("serve", name, *(f"--{flag}={value}" for flag, value in flags.items())))
+            server = f"{LOOPBACK}:{grpc_port}"
+            with Client(server) as client:
+                _await_services(supervisor, client, broker)
+                supervisor.restarts = {"broker", *_SERVICES}
+                yield Controller(supervisor, client, server, broker, f"http://{LOOPBACK}:{http_port}")
+
+
+def _choose_ports(launch: Launch) -> list[int]:
+    return choose_ports(
+        ("gRPC", launch.grpc_port, options.DEFAULT_GRPC_PORT),
+        ("HTTP", launch.http_port, options.DEFAULT_HTTP_PORT),
+        ("MQTT", launch.mqtt_port, 0 if launch.broker else options.DEFAULT_MQTT_PORT),
+        ("planner", None, 0),
+        ("traffic", None, 0),
+    )
+
+
+@contextmanager
+def _locked(data: Path) -> Iterator[None]:
+    """Each service locks its own file too. This says so once, and before the broker's files are touched."""
+    try:
+        data.mkdir(parents=True, exist_ok=True)
+        lock = (data / "lock").open("w")
+    except OSError as error:
+        raise InputError(f"{data}: cannot hold the data: {error.strerror}") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise QuaylineError(f"{data}: is in use by another controller") from None
+        yield
+
+
+def _await_broker(supervisor: Supervisor, broker: Broker, is_embedded: bool) -> None:
+    deadline, has_said = time.monotonic() + (_SECONDS_TO_START if is_embedded else 10.0), is_embedded
+    while True:
+        try:
+            socket.create_connection(broker, timeout=2).close()
+        except OSError as error:
+            if time.monotonic() > deadline:
+                raise QuaylineError(f"no broker answers at {broker}: {error.strerror or error}") from None
+            if not has_said:
+                note(f"Waiting for the broker at {broker}")
+                has_said = True
+            supervisor.pause(0.05)
+        else:
+            return
+
+
+def _await_services(supervisor: Supervisor, client: Client, broker: Broker) -> None:
+    deadline = time.monotonic() + _SECONDS_TO_START
+    while not client.is_ready():
+        if time.monotonic() > deadline:
+            raise QuaylineError(f"the services did not become ready; does {broker} accept MQTT clients?")
+        supervisor.pause(0.1)

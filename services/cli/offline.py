@@ -1,0 +1,130 @@
+"""The commands that need no running controller: plan, simulate and verify."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quayline import InputError, audit, load_site, read_schedule, read_tasks
+from services.cli import options
+from services.cli.display import Progress, count, note, printable, show_table
+from services.cli.summary import report_run
+
+
+def prepare_planner(algorithm: str) -> None:
+    # Importing numba takes half a second, which the other commands should not pay.
+    from planner.solve import find_algorithm
+    from planner.warm_up import warm_up
+
+    warm_up(find_algorithm(algorithm), note)
+
+
+def plan(
+    tasks: options.Tasks,
+    site: options.Site = "ladder",
+    vehicles: options.Vehicles = 10,
+    seconds: Annotated[float | None, typer.Option(help="Search time. Default: 1.")] = None,
+    evaluations: Annotated[
+        int | None, typer.Option(min=1, help="Search effort in place of --seconds; repeats exactly.")
+    ] = None,
+    seed: options.Seed = 0,
+    algorithm: options.Algorithm = "ide-vns",
+    out: options.Out = None,
+) -> None:
+    """Make one plan for a task list that is known in advance."""
+    import planner
+
+    if seconds is not None and evaluations is not None:
+        raise InputError("give --seconds or --evaluations, not both")
+    seconds = 1.0 if seconds is None else seconds
+    terminal = load_site(site)
+    jobs = read_tasks(tasks, terminal)
+    terminal.deal(vehicles)
+    prepare_planner(algorithm)
+    with _ticking(None if evaluations else seconds):
+        found = planner.plan(
+            terminal, jobs, vehicles, seconds=seconds, evaluations=evaluations, seed=seed, algorithm=algorithm
+        )
+    if out:
+        found.schedule.write(out)
+    show_table(
+        [
+            ("Planned", f"{count(len(jobs), 'task')} for {count(vehicles, 'vehicle')} on {terminal.name}"),
+            ("Makespan", f"{found.schedule.makespan:.0f} s"),
+            ("Swaps", str(found.schedule.swaps)),
+        ]
+    )
+
+
+def simulate(
+    tasks: options.Tasks,
+    site: options.Site = "ladder",
+    vehicles: options.Vehicles = 10,
+    seed: options.Seed = 0,
+    algorithm: options.Algorithm = "ide-vns",
+    delay: Annotated[float, typer.Option(help="Each drive and handling takes a random 0 to this share longer.")] = 0.0,
+    breakdowns: Annotated[int, typer.Option(help="How many vehicles stop for ten minutes, at random moments.")] = 0,
+    out: options.Out = None,
+) -> None:
+    """Run the live system on a virtual clock. A seed repeats its run exactly."""
+    from services.simulation import Scenario, Simulation
+
+    terminal = load_site(site)
+    jobs = read_tasks(tasks, terminal)
+    simulation = Simulation(Scenario(terminal, jobs, vehicles, seed, algorithm, delay=delay, breakdowns=breakdowns))
+    prepare_planner(algorithm)
+    with Progress(len(jobs)) as progress:
+        run = simulation.run(
+            lambda done: progress.show(done, f"{done} of {len(jobs)} delivered at {simulation.now:.0f} s")
+        )
+    if out:
+        run.record.write(out)
+    report_run(run.record, terminal, jobs, run.conflicts)
+
+
+def verify(
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A plan or a recorded run, as JSON.")],
+    tasks: Annotated[Path, typer.Option(help="The CSV file of its tasks.")],
+    site: options.Site = "ladder",
+    vehicles: Annotated[
+        int | None, typer.Option(min=1, max=1000, help="Also demand this fleet, full and dealt over the buffers.")
+    ] = None,
+    executed: Annotated[
+        bool, typer.Option("--executed", help="Judge it as a recorded run, even if it does not say that it is one.")
+    ] = False,
+) -> None:
+    """Check a schedule against the terminal's rules."""
+    terminal = load_site(site)
+    result = audit(read_schedule(schedule), terminal, read_tasks(tasks, terminal), executed=executed, vehicles=vehicles)
+    for violation in result.violations:
+        print(printable(str(violation)))
+    if result.violations:
+        note(count(len(result.violations), "broken rule"))
+        raise typer.Exit(1)
+    print(
+        f"valid: makespan {result.makespan:g} s, {count(result.swaps, 'swap')}, "
+        f"lowest battery {result.lowest_battery:.1f} %"
+    )
+
+
+@contextmanager
+def _ticking(seconds: float | None) -> Iterator[None]:
+    done, began = threading.Event(), time.monotonic()
+
+    def tick() -> None:
+        with Progress(seconds) as progress:
+            while not done.wait(0.2):
+                spent = time.monotonic() - began
+                progress.show(spent, f"searching for {spent:.0f} s" + (f" of {seconds:g}" if seconds else ""))
+
+    thread = threading.Thread(target=tick)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

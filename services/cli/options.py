@@ -1,0 +1,68 @@
+"""The options that several commands share."""
+
+import math
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quayline.errors import InputError
+
+DEFAULT_GRPC_PORT, DEFAULT_HTTP_PORT, DEFAULT_MQTT_PORT = 50051, 8080, 1883
+DEFAULT_BROKER = f"mqtt://127.0.0.1:{DEFAULT_MQTT_PORT}"
+DEFAULT_DATA = Path("quayline-data")
+
+
+class Level(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def _number(value: float) -> float:
+    if math.isnan(value):
+        raise typer.BadParameter("must be a number")
+    return value
+
+
+def _writable(path: Path | None) -> Path | None:
+    """Checked at the start, so that no long run ends with nowhere to put its result."""
+    if path is not None:
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: cannot be written: " + ("it is a folder" if path.is_dir() else "no such folder"))
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"{path}: cannot be written: permission denied")
+    return path
+
+
+def _address(server: str) -> str:
+    host, _, port = server.rpartition(":")
+    if not (host and port.isascii() and port.isdigit() and 0 < int(port) < 65536) or "/" in host:
+        raise typer.BadParameter(f"{server!r} is not of the form HOST:PORT")
+    return server
+
+
+Tasks = Annotated[Path, typer.Argument(metavar="TASKS", help="A CSV file of tasks.")]
+Site = Annotated[str, typer.Option(help="A site file, or ladder, ladder-tight, ladder-one-way or deep-sea.")]
+Vehicles = Annotated[int, typer.Option(min=1, max=1000, help="Full vehicles, dealt over the buffers.")]
+Speed = Annotated[float, typer.Option(min=0.01, max=1000, callback=_number, help="Terminal seconds in a real second.")]
+Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
+Algorithm = Annotated[str, typer.Option(help="The planning algorithm.")]
+RoundSeconds = Annotated[float, typer.Option(min=0.001, max=60, callback=_number, help="Search time for each batch.")]
+Out = Annotated[Path | None, typer.Option(callback=_writable, help="Where to write the schedule, as JSON.")]
+Data = Annotated[Path, typer.Option(help="The folder for tasks, grants and history.")]
+Server = Annotated[str, typer.Option(callback=_address, metavar="HOST:PORT", help="The controller's gRPC address.")]
+Broker = Annotated[str, typer.Option(metavar="URL", help="The MQTT broker, as mqtt://HOST:PORT.")]
+OwnBroker = Annotated[
+    str | None, typer.Option(metavar="URL", help="An MQTT broker to use in place of the embedded one.")
+]
+GrpcPort = Annotated[int, typer.Option(min=1, max=65535, help="The port of the public gRPC API.")]
+HttpPort = Annotated[int, typer.Option(min=1, max=65535, help="The port of the HTTP routes.")]
+MqttPort = Annotated[
+    int | None, typer.Option(min=1, max=65535, help="The embedded broker's port. Default: 1883 if it is free.")
+]
+LogLevel = Annotated[Level, typer.Option(help="The least important logs to show.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -1,0 +1,46 @@
+"""The API's messages in plain words."""
+
+from typing import Any
+
+from quayline.v1 import fleet_pb2, tasks_pb2
+from quayline.v1.events_pb2 import Event
+from services.cli.display import count
+
+
+def word(enum: Any, value: int) -> str:
+    """TASK_STATE_QUEUED becomes "queued"."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    name: str = enum.Name(value) if value in enum.values() else str(value)
+    return name.removeprefix(prefix).lower().replace("head_on", "head-on").replace("_", " ")
+
+
+def place(node: str, next_node: str) -> str:
+    return f"{node} > {next_node}" if next_node else node
+
+
+def wait(conflict: fleet_pb2.Conflict) -> str:
+    where, kind = (
+        conflict.station or place(conflict.node, conflict.next_node),
+        word(fleet_pb2.ConflictKind, conflict.kind),
+    )
+    return f"{conflict.seconds:.0f} s for {conflict.other_vehicle} at {where} ({kind})"
+
+
+def event(event: Event) -> str:
+    match event.WhichOneof("kind"):
+        case "task":
+            by = f" ({event.task.vehicle})" if event.task.vehicle else ""
+            return f"task {event.task.spec.id} {word(tasks_pb2.TaskState, event.task.state)}{by}"
+        case "work":
+            work = event.work
+            what = f"{word(fleet_pb2.Action, work.action)} {work.task}".strip()
+            verb = "ends" if work.finished else "begins"
+            return f"{work.vehicle} {verb} {what} at {work.station}, battery {work.battery:.0f} %"
+        case "conflict":
+            return f"{event.conflict.vehicle} waited {wait(event.conflict)}"
+        case "vehicle":
+            vehicle = event.vehicle
+            return f"{vehicle.id} at {place(vehicle.node, vehicle.next_node)} {vehicle.problem or 'is available'}"
+        case "plan":
+            return f"plan {event.plan.version} accepted, with {count(event.plan.tasks, 'task')}"
+    return "an event that this version does not know"
