@@ -71,8 +71,9 @@ class VehicleLink:
         progress = leg.progress(state, node) if leg else None
         report = self._report(state, node, progress, now)
         if leg and progress:
-            if progress.work and progress.work.action_status == "FINISHED":
-                report.reached += swap_is_done or not leg.swap_station
+            has_finished = progress.work is not None and progress.work.action_status == "FINISHED"
+            if has_finished and (swap_is_done or not leg.swap_station):
+                report.reached, report.working = report.reached + 1, False
             if not report.problem:
                 self._send_order(leg, state, now)
                 report.problem = self._rejection(state)

@@ -146,7 +146,7 @@ def _admit(graph: Graph, router: Router) -> None:
     for lane in range(graph.nodes[label.node].first_lane, graph.nodes[label.node].end_lane):
         _push(graph, router, query.labels, lane, label.earliest)
     query.labels += 1
-    query.overflow |= query.labels + 2 >= len(router.labels)
+    query.overflow |= query.labels + 3 >= len(router.labels)
 
 
 @inlined
@@ -225,7 +225,13 @@ def find_route(graph: Graph, windows: Windows, router: Router, node: int, time: 
         next_try = _arrive(graph, windows, router, label) - lane.ticks + 1
         if _is_parked(graph, router, label):
             return query.labels
+        may_be_trapped = label.work_start != NONE and label.latest < NEVER
         _admit(graph, router)
+        if may_be_trapped:  # Then the way out may be to drive on and come back for the work.
+            _draft(
+                router, parent, number, lane.target, opens + lane.ticks, next_try - 1 + lane.ticks
+            ).driven += lane.ticks
+            _admit(graph, router)
         if next_try <= before.latest and next_try < NEVER:
             _push(graph, router, parent, number, next_try)
     return NONE

@@ -58,7 +58,7 @@ def solve(
         return None
     best = _rescue_batteries(best)
     evaluations = sum(int(search.score.evaluations) for search in searches)
-    return Solved(_steps(best), bool(best.work.floor.tally[0].shortfall > 0), evaluations, history)
+    return Solved(steps_of(best), bool(best.work.floor.tally[0].shortfall > 0), evaluations, history)
 
 
 def _run(algorithm: Algorithm, searches: list[Search], meter: Meter) -> None:
@@ -93,7 +93,8 @@ def _records(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return records
 
 
-def _steps(search: Search) -> dict[str, list[Step]]:
+def steps_of(search: Search) -> dict[str, list[Step]]:
+    """The plan that was routed last."""
     itinerary, starts, tasks = search.decoder.itinerary, search.batch.starts, search.batch.tasks
     steps: dict[str, list[Step]] = {start.vehicle: [] for start in starts}
     for vehicle, action, subject, task, start, end in itinerary.steps[: itinerary.extent[0].steps].tolist():

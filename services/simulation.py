@@ -64,7 +64,7 @@ class Run:
     delivered: int
     conflicts: list[fleet_pb2.Conflict]
     refusals: list[str] = field(default_factory=list)
-    """Why traffic turned plans down."""
+    """Why a round gave no plan, other than that a vehicle joined while it ran."""
 
 
 class Simulation:
@@ -176,7 +176,7 @@ class Simulation:
     def _end_round(self, round_: Round, outcome: Outcome) -> None:
         self._is_planning = False
         if refusal := self.traffic.offer(outcome.offer, self.now):
-            self.refusals.append(refusal)
+            self.refusals += [] if refusal.startswith("stale") else [refusal]
             self.planning.round_failed(self.now)
         else:
             self.planning.round_accepted(round_, outcome, self.now)

@@ -42,6 +42,7 @@ def demo(
     broker: options.OwnBroker = None,
     grpc_port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: 50051 if it is free.")] = None,
     http_port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: 8080 if it is free.")] = None,
+    mqtt_port: options.MqttPort = None,
     algorithm: options.Algorithm = "ide-vns",
     log_level: options.LogLevel = options.Level.warning,
 ) -> None:
@@ -52,7 +53,7 @@ def demo(
     configure_logs("demo", log_level)
     with tempfile.TemporaryDirectory(prefix="quayline-demo-") as folder:
         record_file, show = Path(folder) / "run.json", None
-        launch = Launch(site, Path(folder), broker, speed, algorithm, 0.5, log_level, grpc_port, http_port)
+        launch = Launch(site, Path(folder), broker, speed, algorithm, 0.5, log_level, grpc_port, http_port, mqtt_port)
         with contextlib.suppress(KeyboardInterrupt), running_controller(launch) as controller:
             note(f"{count(len(jobs), 'task')} for {count(vehicles, 'vehicle')} on {terminal.name}, at speed {speed:g}")
             note(controller.addresses)

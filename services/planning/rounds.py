@@ -10,10 +10,10 @@ from planner.solve import Algorithm, solve
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Track
 from quayline.internal.v1 import traffic_pb2
+from quayline.site import VehicleSpec
 from quayline.task import Task
 
 _OBJECTIVE = Objective(makespan=1.0, mean_delivery=1.0, empty_driving=0.1)
-_BATTERY = BatteryPolicy(margin=5.0, forecast_error=3.0, look_ahead=120.0, top_up=True)
 _SECONDS_THAT_DOUBLE_URGENCY = 600.0
 
 
@@ -21,6 +21,12 @@ def live_network(track: Track) -> Network:
     """Plan with the changeover that can be driven: one vehicle's hold point out, the next one's in."""
     follow = {ends: track.following_gap(ends) for ends in track.site.lanes}
     return Network(track.site, Spacing(2 * track.site.vehicle.headway, follow))
+
+
+def _battery_policy(spec: VehicleSpec) -> BatteryPolicy:
+    """A vehicle on its way to swap should survive a quarter of an hour behind one that has broken down."""
+    margin, forecast_error = min(2 + 900 * spec.drain_standing, 25.0), min(1 + 200 * spec.drain_standing, 10.0)
+    return BatteryPolicy(margin, forecast_error, look_ahead=120.0, top_up=True)
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ class Round:
             tasks=tasks,
             frozen=Frozen(_windows(snapshot.claims), _windows(snapshot.stays), _windows(snapshot.drives)),
             objective=_OBJECTIVE,
-            battery=_BATTERY,
+            battery=_battery_policy(self.network.site.vehicle),
             urgency={task.id: 1 - task.release / _SECONDS_THAT_DOUBLE_URGENCY for task in tasks},
             running=[(assignment.task, assignment.vehicle) for assignment in snapshot.running],
         )

@@ -198,8 +198,10 @@ class Traffic:
                 vehicle.leg, vehicle.working, self._changes.to_clear[vehicle.id] = (vehicle.reached, False, vehicle)
                 self._emit_work(vehicle, mark, report.battery, True, now)
         if report.working and not vehicle.working and report.reached == vehicle.reached < vehicle.granted:
-            vehicle.working = True
-            self._emit_work(vehicle, vehicle.route.mark(vehicle.reached), report.battery, False, now)
+            mark = vehicle.route.mark(vehicle.reached)
+            if mark.step.action != "move":
+                vehicle.working = True
+                self._emit_work(vehicle, mark, report.battery, False, now)
 
     def _emit_work(self, vehicle: Vehicle, mark: Mark, battery: float, finished: bool, now: float) -> None:
         station, action = self._site.station_at[mark.point].id, ACTION_CODES[mark.step.action]

@@ -33,12 +33,16 @@ class TrafficService(traffic_pb2_grpc.TrafficServiceServicer, fleet_pb2_grpc.Fle
         self._swap_stations = [station.id for station in track.site.stations.values() if station.kind == "swap"]
         self._stations: dict[str, fleet_pb2.SwapStation] = {}
         self._to_adapter: asyncio.Queue[ExchangeResponse | None] | None = None
+        self._reports: list[traffic_pb2.Report] = []
         self._bell, self._flushed = Bell(), asyncio.Event()
 
     async def run(self) -> None:
         """The one place where changes leave the core: first to the disk, and only then to the adapter."""
         while True:
             await self._bell.wait(self._clock.wall_seconds_until(self._core.wake_at))
+            reports, self._reports = self._reports, []
+            for report in reports:
+                self._core.report(report, self._clock.now())
             self._core.tick(self._clock.now())
             changes = self._core.take_changes()
             self._store.save(changes, self._core.version)
@@ -85,7 +89,7 @@ class TrafficService(traffic_pb2_grpc.TrafficServiceServicer, fleet_pb2_grpc.Fle
             listener.result()
         finally:
             listener.cancel()
-            self._to_adapter, self._stations = None, {}
+            self._to_adapter, self._stations, self._reports = None, {}, []
             _log.info("the fleet adapter has gone")
             self._core.lose_contact(self._clock.now())
             self._bell.ring()
@@ -106,8 +110,7 @@ class TrafficService(traffic_pb2_grpc.TrafficServiceServicer, fleet_pb2_grpc.Fle
     ) -> None:
         try:
             async for request in requests:
-                for report in request.reports:
-                    self._core.report(report, self._clock.now())
+                self._reports += request.reports
                 self._stations.update((station.id, station) for station in request.swap_stations)
                 self._bell.ring()
         finally:

@@ -9,6 +9,7 @@ Everything beyond that cut is the planner's to replace.
 import math
 from bisect import bisect_left
 from collections.abc import Mapping
+from itertools import takewhile
 
 import msgspec
 
@@ -116,10 +117,11 @@ class Snapshot:
         for touch in self._passage.touches.get(node, ()):
             if touch.goes_to:
                 continue
-            action = self._vehicles[touch.vehicle].route.steps[touch.step + 1 :][:1]
-            if dropped and self._is_kept(touch) and action and action[0].action == "unload":
+            later = self._vehicles[touch.vehicle].route.steps[touch.step + 1 :]
+            work = {step.action for step in takewhile(lambda step: step.action != "move", later)}
+            if dropped and self._is_kept(touch) and "unload" in work:
                 return dropped
-            if not dropped and not self._is_kept(touch) and action and action[0].action == "load":
+            if not dropped and not self._is_kept(touch) and "load" in work:
                 dropped = touch
         return None
 
