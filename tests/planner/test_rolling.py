@@ -1,0 +1,63 @@
+"""Batches that start from a fleet under way."""
+
+import math
+
+import pytest
+
+from planner.batch import Batch, BatteryPolicy, Frozen, Start, Window
+from planner.budget import Budget
+from planner.ide_vns import ide_vns
+from planner.network import Network
+from planner.solve import solve
+from quayline import Task
+from tests.support.cases import paper_tasks
+from tests.support.sites import crossing
+
+IMPORT = Task("I", "import", "QC", "YC")
+
+
+def solved(site, batch, evaluations=500):
+    return solve(Network(site), batch, ide_vns, Budget(evaluations=evaluations), seed=0).steps
+
+
+def work(steps):
+    return [f"{step.do} {step.task}".strip() for step in steps if step.do != "move"]
+
+
+def test_a_box_on_board_is_delivered_before_the_running_plan_goes_on():
+    tasks = [Task("E", "export", "QC", "YC"), IMPORT]
+    batch = Batch([Start("V", "west", cargo="I")], tasks, running=[("E", "V")])
+    assert work(solved(crossing(), batch)["V"]) == ["unload I", "load E", "unload E"]
+
+
+def test_the_first_plan_is_the_running_one(ladder):
+    tasks, starts = paper_tasks(ladder, 6), [Start(*start) for start in ladder.deal(3).items()]
+    steps = solved(ladder, Batch(starts, tasks, running=[(task.id, "AGV02") for task in tasks]), evaluations=2)
+    assert [step.task for step in steps["AGV02"] if step.do == "load"] == [task.id for task in tasks]
+
+
+def test_a_new_route_waits_for_a_frozen_drive_the_other_way():
+    frozen = Frozen(drives=[Window("other", -math.inf, 50, "q", "west")])
+    assert solved(crossing(), Batch([Start("V", "west")], [IMPORT], frozen))["V"][0].start >= 50
+
+
+def test_a_vehicle_that_takes_no_work_only_gets_out_of_the_way():
+    steps = solved(crossing(), Batch([Start("out", "q", takes_work=False), Start("V", "east")], [IMPORT]))
+    assert (work(steps["out"]), work(steps["V"])) == ([], ["load I", "unload I"])
+    assert steps["out"][-1].target == "west"
+
+
+@pytest.mark.parametrize(
+    ("battery", "release", "swaps"),
+    [(9, 0, True), (25, 0, False), (25, 400, True), (35, 400, False)],
+    ids=["below the lower threshold", "would delay the loading", "has time to spare", "above the upper threshold"],
+)
+def test_the_two_thresholds(battery, release, swaps):
+    batch = Batch([Start("V", "west", battery)], [Task("I", "import", "QC", "YC", release)])
+    assert work(solved(crossing(), batch)["V"]) == ["swap"] * swaps + ["load I", "unload I"]
+
+
+def test_an_idle_vehicle_tops_up_only_below_the_upper_threshold():
+    starts = [Start("low", "west", 25), Start("fine", "east", 60)]
+    steps = solved(crossing(), Batch(starts, [], battery=BatteryPolicy(look_ahead=100, top_up=True)))
+    assert (work(steps["low"]), work(steps["fine"])) == (["swap"], [])

@@ -1,0 +1,93 @@
+"""Run the real command, and stop whatever a test has started."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+from quayline.client import Client
+from services.cli.supervisor import quayline
+from services.shell.ports import choose_ports
+
+
+def run(*arguments, timeout=200):
+    return subprocess.run(quayline(*arguments), capture_output=True, text=True, timeout=timeout, check=False)
+
+
+def free_ports(count):
+    return choose_ports(*((str(number), None, 0) for number in range(count)))
+
+
+def eventually(check, seconds=120):
+    """Return the first true result. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True, check=False).stdout
+    return bool(state.strip()) and not state.strip().startswith("Z")
+
+
+class Background:
+    def __init__(self, folder: Path, *arguments):
+        self.log = folder / f"{arguments[0]}-{time.monotonic_ns()}.log"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(quayline(*arguments), stdout=log, stderr=log)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def stop(self, number=signal.SIGINT):
+        self.process.send_signal(number)
+        return self.process.wait(60)
+
+    def output(self):
+        return self.log.read_text()
+
+    def children(self):
+        """The newest process id of each child, from the supervisor's own log."""
+        lines = [json.loads(line) for line in self.output().splitlines() if line.startswith("{") and line.endswith("}")]
+        return {line["process"]: line["pid"] for line in lines if "pid" in line}
+
+    def kill_child(self, name):
+        pid = self.children()[name]
+        os.kill(pid, signal.SIGKILL)
+        eventually(lambda: self.children()[name] != pid)
+
+
+class Up(Background):
+    """`quayline up` with its own broker, all on free loopback ports."""
+
+    def __init__(self, folder, *arguments):
+        grpc, self.http_port, mqtt = free_ports(3)
+        self.server, self.broker = f"127.0.0.1:{grpc}", f"mqtt://127.0.0.1:{mqtt}"
+        flags = (
+            f"--grpc-port={grpc}",
+            f"--http-port={self.http_port}",
+            f"--mqtt-port={mqtt}",
+            f"--data={folder / 'data'}",
+        )
+        super().__init__(folder, "up", *flags, *arguments)
+        self.client = Client(self.server)
+
+    def __enter__(self):
+        try:
+            eventually(lambda: "Quayline is ready" in self.output() or self.process.poll() is not None)
+            assert self.process.poll() is None, self.output()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.client.close()
+        self.stop()
