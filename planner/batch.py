@@ -47,8 +47,8 @@ class Objective:
     """Weights of the terms that the search minimises, each in seconds."""
 
     makespan: float = 1.0
-    mean_delivery: float = 0.1
-    empty_driving: float = 0.1
+    mean_delivery: float = 0.2
+    empty_driving: float = 0.4
     """For each vehicle."""
 
 
@@ -62,6 +62,8 @@ class BatteryPolicy:
     """Seconds for which vehicles are kept alive even if the batch ends sooner."""
     top_up: bool = False
     """Whether vehicles left idle below the upper threshold go and swap."""
+    single_threshold: float | None = None
+    """One fixed level in place of the site's two. The site's lower one is a rule, so it still holds."""
 
 
 @dataclass(frozen=True)
@@ -76,3 +78,5 @@ class Batch:
     """A task's weight in the mean delivery time, if it is not 1."""
     running: Sequence[tuple[str, str]] = ()
     """The plan that is being driven, as task and vehicle in order of loading. The search starts from it."""
+    presets_crossings: bool = False
+    """Whether route keys name the crossings of a ladder, as in the paper."""

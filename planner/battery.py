@@ -70,7 +70,7 @@ def rank_by_deadline(problem: Problem, floor: Floor, clock: int) -> None:
     for end in range(len(ranking)):
         number, rank = ranking[end], end
         deadline = floor.vehicles[number].deadline = _deadline(problem, floor.vehicles[number], clock)
-        while rank > 0 and floor.vehicles[ranking[rank - 1]].deadline > deadline:
+        while rank > 0 and (floor.vehicles[ranking[rank - 1]].deadline, ranking[rank - 1]) > (deadline, number):
             ranking[rank] = ranking[rank - 1]
             rank -= 1
         ranking[rank] = number

@@ -12,6 +12,8 @@ class Budget:
     seconds: float = 1.0
     evaluations: int | None = None
     """If given, it replaces `seconds`. It counts for each thread."""
+    enough: float = math.inf
+    """Evaluations after which the search ends even if there is more to spend."""
 
     def __post_init__(self) -> None:
         if not 0 < self.seconds < math.inf:
@@ -34,9 +36,9 @@ class Meter:
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
-    def share_spent(self, evaluations: int) -> float:
+    def share_spent(self, evaluations: float) -> float:
         if self.stopped:
             return 1.0
-        if self.budget.evaluations is not None:
-            return evaluations / self.budget.evaluations
-        return self.elapsed / self.budget.seconds
+        budget = self.budget
+        share = evaluations / budget.evaluations if budget.evaluations else self.elapsed / budget.seconds
+        return max(share, evaluations / budget.enough)

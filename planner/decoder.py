@@ -7,20 +7,18 @@ import numpy as np
 
 from planner.batch import Batch
 from planner.battery import best_station, is_worth_topping_up, level_at, may_need_swap, next_swap, rank_by_deadline
-from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, reset
+from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, present, reset
 from planner.itinerary import LOAD, MOVE, SWAP, UNLOAD, Itinerary, commit, new_itinerary
-from planner.jit import FOREVER, Ints, Table, compiled, filled, inlined, layout
+from planner.jit import FOREVER, Ints, Row, Table, compiled, filled, inlined, layout
 from planner.network import Network, ticks
 from planner.problem import NONE, Problem
+from planner.route_keys import HOLD, crossing, look_onward, way_in
 from planner.router import Router, find_route, new_router
-from planner.solution import Solution
+from planner.solution import PARTED_AFTER_SWAP, Solution
 from planner.windows import Windows, block, block_drive, block_stay, new_windows, touches_of
 
 _CLAIM, _STAY, _DRIVE = range(3)
 _FROZEN = layout("kind place start end owner")
-
-_FREE_ROUTE_BELOW = 0.5
-"""A route key below this leaves the way into a station to the router. Above, it names a lane."""
 
 
 class Decoder(NamedTuple):
@@ -29,7 +27,9 @@ class Decoder(NamedTuple):
     itinerary: Itinerary
     frozen: Table
     onward: Ints
-    """By task: the station that its vehicle needs next. Then, by vehicle, the first that it needs."""
+    """By task: the station that its vehicle heads for next, or HOLD. The rest is scratch space, by vehicle."""
+    early: Ints
+    """By vehicle: the export that it loads at once, or NONE."""
 
 
 def new_decoder(network: Network, batch: Batch, scale: int = 1) -> Decoder:
@@ -43,6 +43,7 @@ def new_decoder(network: Network, batch: Batch, scale: int = 1) -> Decoder:
         new_itinerary(len(batch.starts), scale * jobs * lanes_in_a_job),
         frozen,
         np.zeros(len(batch.tasks) + len(batch.starts), np.int64),
+        np.full(len(batch.starts), NONE, np.int64),
     )
 
 
@@ -86,42 +87,23 @@ def _clear(problem: Problem, decoder: Decoder) -> None:
 
 
 @inlined
-def _look_onward(problem: Problem, decoder: Decoder, solution: Solution) -> None:
-    size = len(solution.order)
-    for number in range(len(problem.starts)):
-        decoder.onward[size + number] = len(problem.graph.travel) - 1
-    for position in range(size - 1, -1, -1):
-        task = solution.order[position]
-        row, first = problem.tasks[task], size + solution.vehicle[task]
-        decoder.onward[task] = decoder.onward[first]
-        decoder.onward[first] = row.source if row.carrier == NONE else row.destination
-
-
-@inlined
-def _way_in(problem: Problem, station: int, key: float) -> int:
-    """§4.1.2 for any graph: the route key picks the lane by which the vehicle reaches a station."""
-    place = problem.graph.stations[station]
-    if key < _FREE_ROUTE_BELOW:
-        return NONE
-    share = (key - _FREE_ROUTE_BELOW) / (1 - _FREE_ROUTE_BELOW)
-    return problem.graph.ways_in[place.first_way + int(share * (place.end_way - place.first_way))]
-
-
-@inlined
-def _add_goal(router: Router, action: int, station: int, task: int, not_before: int, lane: int) -> None:
+def _add_goal(router: Router, action: int, station: int, task: int, not_before: int) -> Row:
     goal = router.goals[router.query[0].goals]
-    goal.action, goal.station, goal.task, goal.not_before, goal.lane = action, station, task, not_before, lane
+    goal.action, goal.station, goal.task, goal.not_before = action, station, task, not_before
+    goal.lane = goal.crossing = NONE
     router.query[0].goals += 1
+    return goal
 
 
 @compiled
-def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int) -> bool:
+def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int, holds: bool) -> bool:
     """Route a vehicle through the goals that were added, reserve the route and book its work."""
-    graph, itinerary, query = problem.graph, decoder.itinerary, decoder.router.query[0]
+    graph, itinerary, query, vehicle = problem.graph, decoder.itinerary, decoder.router.query[0], floor.vehicles[number]
     query.vehicle, query.aim, first = number, aim, itinerary.extent[0].steps
-    last = find_route(graph, decoder.windows, decoder.router, floor.vehicles[number].node, floor.vehicles[number].free)
+    time = max(vehicle.free, present(floor)) if vehicle.held else vehicle.free
+    last = find_route(graph, decoder.windows, decoder.router, vehicle.node, time)
     query.goals = driven = 0
-    if last == NONE or not commit(graph, decoder.windows, decoder.router, itinerary, last):
+    if last == NONE or not commit(graph, decoder.windows, decoder.router, itinerary, last, holds):
         return False
     for index in range(first, itinerary.tails[number].first):
         step = itinerary.steps[index]
@@ -132,7 +114,18 @@ def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int)
         elif step.action == SWAP:
             book_swap(problem, floor, number, step.subject, step.start, driven)
         driven = driven + step.end - step.start if step.action == MOVE else 0
+    vehicle.held = holds
+    if holds:
+        rules, tail = problem.rules[0], itinerary.tails[number]
+        vehicle.battery = level_at(problem, vehicle, tail.arrived - driven) - driven * rules.drain_loaded
+        vehicle.node, vehicle.free = tail.node, tail.arrived
     return True
+
+
+@inlined
+def _first_aim(problem: Problem, number: int) -> int:
+    cargo = problem.starts[number].cargo
+    return len(problem.graph.travel) - 1 if cargo == NONE else problem.tasks[cargo].destination
 
 
 @inlined
@@ -144,36 +137,61 @@ def _park_all(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
         for number in range(len(problem.starts)):
             tail = decoder.itinerary.tails[number]
             if tail.first == tail.end and not problem.graph.nodes[tail.node].is_buffer:
-                found = _go(problem, floor, decoder, number, decoder.onward[len(problem.tasks) + number])
+                found = _go(problem, floor, decoder, number, _first_aim(problem, number), False)
                 waiting, moved = waiting or not found, moved or found
     return not waiting
 
 
 @compiled
 def _swap(problem: Problem, floor: Floor, decoder: Decoder, number: int, station: int, not_before: int) -> bool:
-    _add_goal(decoder.router, SWAP, station, NONE, not_before, NONE)
-    return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1)
+    _add_goal(decoder.router, SWAP, station, NONE, not_before)
+    return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, False)
 
 
 @inlined
-def _carry(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, task: int) -> bool:
-    row, number, router = problem.tasks[task], solution.vehicle[task], decoder.router
+def _swap_before(problem: Problem, floor: Floor, decoder: Decoder, task: int, number: int) -> bool:
+    row = problem.tasks[task]
     while True:
         load, unload = forecast(problem, floor, row, number)
         end = unload + problem.graph.stations[row.destination].ticks
         if not may_need_swap(problem, floor, number, end):
-            break
+            return True
         swapper, station, not_before = next_swap(problem, floor, number, row.source, load, end)
         if swapper == NONE:
-            break
+            return True
         if not _swap(problem, floor, decoder, swapper, station, not_before):
             return False
-    if row.carrier == NONE:
-        _add_goal(router, LOAD, row.source, task, row.release, _way_in(problem, row.source, solution.route[2 * task]))
+
+
+@compiled
+def carry(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, task: int) -> bool:
+    row, number, router = problem.tasks[task], solution.vehicle[task], decoder.router
+    holds, key = decoder.onward[task] == HOLD, solution.route[2 * task + 1]
+    if holds and key < PARTED_AFTER_SWAP and len(problem.graph.swap_stations) > 0:
+        station = best_station(problem, floor, number, row.source)[0]
+        if not _swap(problem, floor, decoder, number, station, 0):
+            return False
+    if not _swap_before(problem, floor, decoder, task, number):
+        return False
+    vehicle, first_key = floor.vehicles[number], solution.route[2 * task]
+    node = vehicle.node
+    if vehicle.cargo == NONE:
+        goal = _add_goal(router, LOAD, row.source, task, row.release)
+        goal.lane, goal.crossing = (
+            way_in(problem, row.source, first_key),
+            crossing(problem, node, row.source, vehicle.exit_key),
+        )
+        node = problem.graph.stations[row.source].node
+    if holds:
+        return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, True)
     not_before = 0 if row.is_import else floor.docks[row.quay].imports_done  # Eq. 9
-    way_in = _way_in(problem, row.destination, solution.route[2 * task + 1])
-    _add_goal(router, UNLOAD, row.destination, task, not_before, way_in)
-    return _go(problem, floor, decoder, number, decoder.onward[task])
+    goal = _add_goal(router, UNLOAD, row.destination, task, not_before)
+    goal.lane, goal.crossing = (
+        way_in(problem, row.destination, key),
+        crossing(problem, node, row.destination, first_key),
+    )
+    vehicle.exit_key = key
+    return _go(problem, floor, decoder, number, decoder.onward[task], False)
 
 
 @inlined
@@ -213,17 +231,47 @@ def _note_last_levels(problem: Problem, floor: Floor, itinerary: Itinerary) -> N
 
 
 @compiled
-def decode(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution) -> float:
-    """Route a repaired solution into the decoder's itinerary. Return its cost, or infinity."""
+def begin(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
     reset(problem, floor)
     _clear(problem, decoder)
-    _look_onward(problem, decoder, solution)
     if not _park_all(problem, floor, decoder):
-        return math.inf
-    for task in solution.order:
-        if not _carry(problem, floor, decoder, solution, task):
-            return math.inf
+        return False
+    for number in problem.workers:
+        task = decoder.early[number]
+        if task != NONE and not is_worth_topping_up(problem, floor.vehicles[number]):
+            _add_goal(decoder.router, LOAD, problem.tasks[task].source, task, problem.tasks[task].release)
+            if not _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, True):
+                return False
+    return True
+
+
+@compiled
+def finish(problem: Problem, floor: Floor, decoder: Decoder) -> float:
+    for number in problem.workers:
+        task = floor.vehicles[number].cargo
+        if task != NONE:
+            _add_goal(decoder.router, UNLOAD, problem.tasks[task].destination, task, 0)
+            if not _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, False):
+                return math.inf
     if not _tend_idle(problem, floor, decoder):
         return math.inf
     _note_last_levels(problem, floor, decoder.itinerary)
     return cost(problem, floor)
+
+
+@compiled
+def route_part(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, first: int, end: int) -> bool:
+    """Route the tasks in a stretch of a repaired solution's order, after those before it."""
+    for position in range(first, end):  # noqa: SIM110 (numba compiles no generators)
+        if not carry(problem, floor, decoder, solution, solution.order[position]):
+            return False
+    return True
+
+
+@inlined
+def decode(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution) -> float:
+    """Route a repaired solution into the decoder's itinerary. Return its cost, or infinity."""
+    look_onward(problem, solution, decoder.onward, decoder.early)
+    if begin(problem, floor, decoder) and route_part(problem, floor, decoder, solution, 0, len(solution.order)):
+        return finish(problem, floor, decoder)
+    return math.inf

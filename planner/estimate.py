@@ -1,10 +1,62 @@
-"""Time a solution as if the lanes were empty. Cranes, swap stations and batteries still count."""
+"""Time a solution as if the lanes were empty. Cranes, swap stations and batteries still count.
+
+As in routing, a task later in the order may use a crane in a gap between earlier ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from planner.battery import level_at, may_need_swap, next_swap
 from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, reset, soonest_service
-from planner.jit import compiled, inlined
+from planner.jit import Ints, compiled, inlined
 from planner.problem import NONE, Problem
 from planner.solution import Solution
+
+
+class Diary(NamedTuple):
+    starts: Ints
+    """By crane: when each of its services begins, in order."""
+    entries: Ints
+    turn: Ints
+    """By task: when it is loaded, or if that is later, when the last import that it must follow is."""
+
+
+def new_diary(problem: Problem) -> Diary:
+    stations = len(problem.graph.stations)
+    visits = np.bincount(np.r_[problem.tasks.source, problem.tasks.destination], minlength=1)
+    return Diary(
+        np.zeros((stations, visits.max() + 1), np.int64),
+        np.zeros(stations, np.int64),
+        np.zeros(len(problem.tasks), np.int64),
+    )
+
+
+@inlined
+def open_estimate(problem: Problem, floor: Floor, diary: Diary) -> None:
+    reset(problem, floor)
+    for station in range(len(diary.entries)):
+        diary.entries[station] = 0
+
+
+@inlined
+def _book_gap(problem: Problem, floor: Floor, diary: Diary, station: int, number: int, arrival: int) -> int:
+    """Enter a service in the first gap from `arrival` on, and return its start."""
+    place, vehicle, count = problem.graph.stations[station], floor.vehicles[number], diary.entries[station]
+    stays = vehicle.node == place.node and arrival == vehicle.free
+    start, spacing = arrival, place.ticks + place.changeover
+    if not stays:
+        start = max(arrival, problem.docks[station].free + place.changeover)
+    # A vehicle that stays needs no changeover after its own last service.
+    index, clear_of = count, start - (place.ticks if stays else spacing)
+    while index > 0 and diary.starts[station, index - 1] > clear_of:
+        index -= 1
+    while index < count and diary.starts[station, index] < start + spacing:
+        start, index = diary.starts[station, index] + spacing, index + 1
+    for later in range(count, index, -1):
+        diary.starts[station, later] = diary.starts[station, later - 1]
+    diary.starts[station, index], diary.entries[station] = start, count + 1
+    return start
 
 
 @compiled
@@ -23,30 +75,30 @@ def _swap_before(problem: Problem, floor: Floor, task: int, number: int) -> None
 
 
 @inlined
-def estimate_task(problem: Problem, floor: Floor, task: int, number: int) -> int:
-    """Book a task for a vehicle, after any swaps that it calls for. Return when it is loaded."""
+def estimate_task(problem: Problem, floor: Floor, diary: Diary, task: int, number: int) -> None:
+    """Book a task for a vehicle, after any swaps that it calls for."""
     graph, row, vehicle = problem.graph, problem.tasks[task], floor.vehicles[number]
-    load, unload = forecast(problem, floor, row, number)
+    unload = forecast(problem, floor, row, number)[1]
     if may_need_swap(problem, floor, number, unload + graph.stations[row.destination].ticks):
         _swap_before(problem, floor, task, number)
-        load, unload = forecast(problem, floor, row, number)
+    start = 0
     if row.carrier == NONE:
-        book_load(problem, floor, number, task, load, graph.travel[row.source, vehicle.node])
-    book_unload(problem, floor, number, task, unload, graph.travel[row.destination, vehicle.node])
-    return load
-
-
-@inlined
-def close_estimate(problem: Problem, floor: Floor) -> float:
-    for number in problem.workers:
-        note_level(floor, level_at(problem, floor.vehicles[number], floor.tally[0].makespan))
-    return cost(problem, floor)
+        way = graph.travel[row.source, vehicle.node]
+        start = _book_gap(problem, floor, diary, row.source, number, max(vehicle.free + way, row.release))
+        book_load(problem, floor, number, task, start, way)
+    last_import = floor.docks[row.quay].imports_done - graph.stations[row.quay].ticks
+    diary.turn[task] = start if row.is_import else max(start, last_import)
+    way = graph.travel[row.destination, vehicle.node]
+    arrival = max(vehicle.free + way, 0 if row.is_import else floor.docks[row.quay].imports_done)  # Eq. 9
+    book_unload(problem, floor, number, task, _book_gap(problem, floor, diary, row.destination, number, arrival), way)
 
 
 @compiled
-def estimate(problem: Problem, floor: Floor, solution: Solution) -> float:
+def estimate(problem: Problem, floor: Floor, diary: Diary, solution: Solution) -> float:
     """The cost of a repaired solution without traffic."""
-    reset(problem, floor)
+    open_estimate(problem, floor, diary)
     for task in solution.order:
-        estimate_task(problem, floor, task, solution.vehicle[task])
-    return close_estimate(problem, floor)
+        estimate_task(problem, floor, diary, task, solution.vehicle[task])
+    for number in problem.workers:
+        note_level(floor, level_at(problem, floor.vehicles[number], floor.tally[0].makespan))
+    return cost(problem, floor)

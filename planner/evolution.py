@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.chance import below, uniform
-from planner.jit import Floats, Ints, compiled, entry_point, inlined
+from planner.jit import Floats, Ints, entry_point, inlined
 from planner.keys import KEYS_FOR_EACH_TASK, read_keys, write_keys
 from planner.problem import Problem
 from planner.solution import Solution
@@ -50,7 +50,7 @@ def _another(stream: Ints, size: int, a: int, b: int, c: int) -> int:
     return member
 
 
-@compiled
+@entry_point
 def breed(population: Population, stream: Ints, target: int, scale: float, rate: float) -> None:
     """Write the trial keys that compete with one member."""
     keys, size = population.keys, len(population.costs)
@@ -73,7 +73,7 @@ def is_accepted(stream: Ints, worsening: float, temperature: float) -> bool:
     return worsening < 0 or (temperature > 0 and uniform(stream) < math.exp(-worsening / temperature))
 
 
-@inlined
+@entry_point
 def select(population: Population, stream: Ints, target: int, cost: float, temperature: float) -> None:
     if is_accepted(stream, cost - population.costs[target], temperature):
         population.costs[target] = cost

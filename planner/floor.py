@@ -12,8 +12,9 @@ LOWEST_BATTERY = 0.25
 
 _SECONDS_FOR_EACH_MISSING_PERCENT = 1e5
 
-# `battery` is the level at the time `free`.
-_VEHICLE = layout("node free cargo deadline", "battery")
+# `battery` is the level at the time `free`. A vehicle is `held` while it is parked with a parted task.
+# `exit_key` is the second route key of its last task.
+_VEHICLE = layout("node free cargo deadline held", "battery exit_key")
 _DOCK = layout("free user imports_done")
 # No swap is needed for a task that ends before `alarm`.
 _TALLY = layout("makespan empty alarm", "delivery shortfall")
@@ -47,6 +48,7 @@ def reset(problem: Problem, floor: Floor) -> None:
             start.cargo,
             start.battery,
         )
+        vehicle.held, vehicle.exit_key = 0, 0.0
     for number in range(len(floor.docks)):
         dock, known = floor.docks[number], problem.docks[number]
         dock.free, dock.user, dock.imports_done = known.free, known.user, 0
@@ -54,6 +56,16 @@ def reset(problem: Problem, floor: Floor) -> None:
         floor.by_deadline[rank] = problem.workers[rank]
     tally = floor.tally[0]
     tally.makespan, tally.empty, tally.alarm, tally.delivery, tally.shortfall = 0, 0, -FOREVER, 0.0, 0.0
+
+
+@inlined
+def present(floor: Floor) -> int:
+    """No step that is still to be planned begins before this."""
+    first, last = FOREVER, 0
+    for number in range(len(floor.vehicles)):
+        vehicle = floor.vehicles[number]
+        first, last = first if vehicle.held else min(first, vehicle.free), max(last, vehicle.free)
+    return min(first, last)
 
 
 @inlined
@@ -70,7 +82,7 @@ def forecast(problem: Problem, floor: Floor, task: Row, number: int) -> tuple[in
     graph, vehicle = problem.graph, floor.vehicles[number]
     load = leave = vehicle.free
     node = vehicle.node
-    if task.carrier == NONE:
+    if task.carrier == NONE and not vehicle.held:
         arrival = max(vehicle.free + graph.travel[task.source, node], task.release)
         load = soonest_service(problem, floor, task.source, number, arrival)
         leave, node = load + graph.stations[task.source].ticks, graph.stations[task.source].node

@@ -96,11 +96,13 @@ def _reserve(graph: Graph, windows: Windows, itinerary: Itinerary, vehicle: int,
         block_drive(graph, windows, step.subject, step.start, step.end, vehicle, provisional)
         block_touch(graph, windows, node, step.end, vehicle, provisional)
     block_stay(graph, windows, node, arrived, FOREVER, vehicle, True)
+    if tail.first == tail.end:
+        tail.node, tail.arrived = node, arrived
 
 
 @compiled
-def commit(graph: Graph, windows: Windows, router: Router, itinerary: Itinerary, last: int) -> bool:
-    """Replace the vehicle's tail with the route that ends in the label `last`."""
+def commit(graph: Graph, windows: Windows, router: Router, itinerary: Itinerary, last: int, settles: bool) -> bool:
+    """Replace the vehicle's tail with the route that ends in the label `last`. One that `settles` has no tail."""
     vehicle, extent = router.query[0].vehicle, itinerary.extent[0]
     first, end = extent.steps, extent.steps + _count_steps(router, last)
     if end > len(itinerary.steps):
@@ -109,5 +111,7 @@ def commit(graph: Graph, windows: Windows, router: Router, itinerary: Itinerary,
     _drop_tail(graph, windows, itinerary, vehicle, router.labels[0].arrived)
     tail = itinerary.tails[vehicle]
     tail.first, tail.end, extent.steps = _trace(graph, router, itinerary, last, end), end, end
+    if settles:
+        tail.first = end
     _reserve(graph, windows, itinerary, vehicle, first)
     return windows.used[-1] == 0

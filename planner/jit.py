@@ -79,3 +79,9 @@ def table(fields: np.dtype[np.void], *shape: int) -> Table:
 
 def filled(fields: np.dtype[np.void], rows: list[tuple[float, ...]]) -> Table:
     return np.array(rows, fields).view(np.recarray)
+
+
+@inlined
+def copy_rows(source: NDArray[Any], target: NDArray[Any]) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]

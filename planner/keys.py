@@ -3,7 +3,7 @@
 For N tasks there are 4N keys: N for the order, N for the vehicles, and 2N for the routes.
 """
 
-from planner.jit import Floats, Ints, compiled
+from planner.jit import Floats, Ints, compiled, entry_point
 from planner.problem import Problem
 from planner.solution import Solution
 
@@ -26,7 +26,7 @@ def _rank(keys: Floats, order: Ints) -> None:
             order[position] = task
 
 
-@compiled
+@entry_point
 def read_keys(problem: Problem, keys: Floats, solution: Solution) -> None:
     """The task with the largest key comes first. The vehicles share the range of a key equally."""
     size, workers = len(solution.order), problem.workers

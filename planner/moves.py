@@ -1,5 +1,7 @@
 """The neighbourhoods: small random changes to a solution, which then needs repair."""
 
+import numpy as np
+
 from planner.chance import below, uniform
 from planner.jit import Ints, compiled, inlined
 from planner.problem import Problem
@@ -7,16 +9,20 @@ from planner.solution import Solution
 
 SWAP_ORDER, REASSIGN, REROUTE = range(3)
 """§4.3: the paper's N1, N2 and N3."""
-RELOCATE, TRADE_PLACES, TRADE_ALIKE, TRADE_TAILS = range(3, 7)
-PAPER_NEIGHBOURHOODS, NEIGHBOURHOODS = 3, 7
+RELOCATE, TRADE_PLACES, TRADE_ALIKE, TRADE_TAILS, TRADE_STRETCHES, TRADE_FAR, HAND_OVER = range(3, 10)
+NEIGHBOURHOODS = 10
+
+# How often a walk tries each. Without traffic, who does what counts most; with it, who goes first and which way.
+WITHOUT_TRAFFIC = np.repeat(range(NEIGHBOURHOODS), (1, 1, 0, 1, 2, 3, 1, 1, 1, 1))
+IN_TRAFFIC = np.repeat(range(NEIGHBOURHOODS), (3, 1, 3, 3, 2, 3, 2, 1, 1, 1))
 
 
 @inlined
-def _near(stream: Ints, position: int, size: int, reach: int) -> int:
-    """Another position, more often a close one."""
+def _near(stream: Ints, position: int, first: int, size: int, reach: int) -> int:
+    """Another position from `first` on, more often a close one."""
     step = 1 + int(uniform(stream) * uniform(stream) * reach)
     other = position + step if uniform(stream) < 0.5 else position - step
-    return other if 0 <= other < size else below(stream, size)
+    return other if first <= other < size else first + below(stream, size - first)
 
 
 @inlined
@@ -36,11 +42,11 @@ def _trade_places(solution: Solution, here: int, there: int) -> None:
 
 
 @inlined
-def _alike(problem: Problem, solution: Solution, stream: Ints, here: int) -> int:
+def _alike(problem: Problem, solution: Solution, stream: Ints, here: int, first: int) -> int:
     """The position of a task that shares one crane with the task at `here`, if one is soon found."""
     row, there = problem.tasks[solution.order[here]], here
     for _ in range(12):
-        there = _near(stream, here, len(solution.order), len(solution.order))
+        there = _near(stream, here, first, len(solution.order), len(solution.order) - first)
         other = problem.tasks[solution.order[there]]
         if (other.source == row.source) != (other.destination == row.destination):
             break
@@ -48,10 +54,10 @@ def _alike(problem: Problem, solution: Solution, stream: Ints, here: int) -> int
 
 
 @inlined
-def _trade_tails(solution: Solution, here: int, there: int) -> None:
-    """The vehicles of two tasks exchange all their work from the earlier of them on."""
+def _trade_tails(solution: Solution, here: int, there: int, end: int) -> None:
+    """The vehicles of two tasks exchange their work from the earlier of them up to a position."""
     one, other = solution.vehicle[solution.order[here]], solution.vehicle[solution.order[there]]
-    for position in range(min(here, there), len(solution.order)):
+    for position in range(min(here, there), end):
         task = solution.order[position]
         if solution.vehicle[task] == one:
             solution.vehicle[task] = other
@@ -60,21 +66,31 @@ def _trade_tails(solution: Solution, here: int, there: int) -> None:
 
 
 @compiled
-def move(problem: Problem, solution: Solution, stream: Ints, neighbourhood: int) -> None:
+def move(problem: Problem, solution: Solution, stream: Ints, neighbourhood: int, first: int) -> None:
+    """Change nothing before the position `first`."""
     order, size = solution.order, len(solution.order)
-    here = below(stream, size)
-    there = _near(stream, here, size, 2 * len(problem.workers) + 4)
+    here = first + below(stream, size - first)
+    there = _near(stream, here, first, size, 2 * len(problem.workers) + 4)
     if neighbourhood == SWAP_ORDER:
         order[here], order[there] = order[there], order[here]
     elif neighbourhood == REASSIGN:
         solution.vehicle[order[here]] = problem.workers[below(stream, len(problem.workers))]
     elif neighbourhood == REROUTE:
-        solution.route[below(stream, 2 * size)] = uniform(stream)
+        key = uniform(stream)
+        solution.route[2 * order[here] + below(stream, 2)] = key if key > 0.15 else key / 3
     elif neighbourhood == RELOCATE:
         _relocate(order, here, there)
     elif neighbourhood == TRADE_PLACES:
         _trade_places(solution, here, there)
     elif neighbourhood == TRADE_ALIKE:
-        _trade_places(solution, here, _alike(problem, solution, stream, here))
+        _trade_places(solution, here, _alike(problem, solution, stream, here, first))
+    elif neighbourhood == TRADE_TAILS:
+        _trade_tails(solution, here, there, size)
+    elif neighbourhood == TRADE_STRETCHES:
+        _trade_tails(solution, here, there, min(size, max(here, there) + 1 + below(stream, 3 * len(problem.workers))))
+    elif neighbourhood == TRADE_FAR:
+        _trade_places(solution, here, first + below(stream, size - first))
     else:
-        _trade_tails(solution, here, there)
+        there = first + below(stream, size - first)
+        solution.vehicle[order[here]] = solution.vehicle[order[there]]
+        _relocate(order, here, there)

@@ -1,14 +1,14 @@
 """§4.3: neighbourhood search around the best solution, and an annealed walk through all neighbourhoods."""
 
-from planner.chance import below
-from planner.decoder import Decoder
+from planner.chance import below, uniform
 from planner.evolution import is_accepted
 from planner.jit import entry_point
-from planner.moves import NEIGHBOURHOODS, REROUTE, move
-from planner.solution import copy_solution
-from planner.workspace import Workspace, appraise, route
+from planner.moves import NEIGHBOURHOODS, REROUTE, WITHOUT_TRAFFIC, move
+from planner.solution import Solution, copy_solution
+from planner.workspace import Workspace, appraise
 
 LOCAL_TRIES = 40
+_DOUBLE_MOVES = 0.2
 
 
 @entry_point
@@ -18,11 +18,11 @@ def search_neighbourhoods(work: Workspace, most_rounds: int) -> None:
     for _ in range(most_rounds):
         record = work.score[0].best
         copy_solution(work.best, work.current)
-        move(work.problem, work.current, work.stream, neighbourhood)
+        move(work.problem, work.current, work.stream, neighbourhood, 0)
         cost = appraise(work, work.current)
         for _ in range(LOCAL_TRIES):
             copy_solution(work.current, work.trial)
-            move(work.problem, work.trial, work.stream, neighbourhood)
+            move(work.problem, work.trial, work.stream, neighbourhood, 0)
             trial_cost = appraise(work, work.trial)
             if trial_cost < cost:
                 cost = trial_cost
@@ -39,8 +39,8 @@ def walk(work: Workspace, steps: int, temperature: float) -> None:
     score = work.score[0]
     for _ in range(steps):
         copy_solution(work.current, work.trial)
-        neighbourhood = below(work.stream, NEIGHBOURHOODS - 1)
-        move(work.problem, work.trial, work.stream, neighbourhood + (neighbourhood >= REROUTE))
+        for _ in range(1 + (uniform(work.stream) < _DOUBLE_MOVES)):
+            move(work.problem, work.trial, work.stream, WITHOUT_TRAFFIC[below(work.stream, len(WITHOUT_TRAFFIC))], 0)
         cost = appraise(work, work.trial)
         if is_accepted(work.stream, cost - score.current, temperature):
             score.current = cost
@@ -48,16 +48,14 @@ def walk(work: Workspace, steps: int, temperature: float) -> None:
 
 
 @entry_point
-def walk_in_traffic(work: Workspace, decoder: Decoder, steps: int, temperature: float, slack: float) -> None:
-    """Wander on with routed costs. Only moves that lose at most `slack` without traffic are routed."""
-    score, until = work.score[0], work.score[0].evaluations + steps
-    estimated = appraise(work, work.current)
-    while score.evaluations < until:
-        copy_solution(work.current, work.trial)
-        move(work.problem, work.trial, work.stream, below(work.stream, NEIGHBOURHOODS))
-        trial_estimate = appraise(work, work.trial)
-        if trial_estimate <= estimated + slack:
-            cost = route(work, decoder, work.trial)
-            if is_accepted(work.stream, cost - score.current, temperature):
-                score.current, estimated = cost, trial_estimate
-                copy_solution(work.trial, work.current)
+def put_in_time_order(work: Workspace, solution: Solution) -> None:
+    """Copy a solution to the trial, sorted by time. A task that relies on a gap loses it to the least delay."""
+    appraise(work, solution)
+    copy_solution(solution, work.trial)
+    order, turn = work.trial.order, work.diary.turn
+    for end in range(len(order)):
+        task, position = order[end], end
+        while position > 0 and turn[order[position - 1]] > turn[task]:
+            order[position] = order[position - 1]
+            position -= 1
+        order[position] = task

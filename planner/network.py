@@ -9,14 +9,16 @@ import networkx as nx
 import numpy as np
 
 from planner.jit import FOREVER, TICKS_PER_SECOND, Ints, Table, filled, layout
+from planner.ladder import OFF_LADDER, find_ladder
 from quayline.site import Site, Station
 
 UNLIMITED = 1 << 30
 NOWHERE = 1 << 44
 """The travel time to a place that cannot be reached."""
 
-_NODE = layout("first_lane end_lane room is_buffer blocks_lane")
-_LANE = layout("origin target ticks follow opposite")
+# On a ladder, `side` is 0 on the quay and 1 in the yard, and crossings count from 0. All else is OFF_LADDER.
+_NODE = layout("first_lane end_lane room is_buffer blocks_lane side")
+_LANE = layout("origin target ticks follow opposite crossing")
 _STATION = layout("node ticks changeover first_way end_way")
 
 
@@ -63,6 +65,7 @@ class Network:
         self._backwards: nx.DiGraph[str] = nx.DiGraph()
         self._backwards.add_nodes_from(site.nodes)
         self._backwards.add_weighted_edges_from((b, a, ticks(site.drive_seconds(a, b))) for a, b in site.lanes)
+        self.ladder = find_ladder(site)
         stations = list(site.stations.values())
         station_table, ways_in = self._stations()
         self.graph = Graph(
@@ -86,14 +89,31 @@ class Network:
         rows: list[tuple[float, ...]] = []
         for number, node in enumerate(self.site.nodes.values()):
             room = min(self.site.room(node.id), UNLIMITED)
-            rows.append((*bounds[number : number + 2], room, node.places > 0, self.site.blocks_lane(node.id)))
+            rows.append(
+                (
+                    *bounds[number : number + 2],
+                    room,
+                    node.places > 0,
+                    self.site.blocks_lane(node.id),
+                    self.ladder.sides.get(node.id, OFF_LADDER),
+                )
+            )
         return filled(_NODE, rows)
 
     def _lanes(self) -> Table:
         rows: list[tuple[float, ...]] = []
         for a, b in self.lane_ends:
             drive, follow = ticks(self.site.drive_seconds(a, b)), ticks(self.spacing.follow.get((a, b), 0))
-            rows.append((self.node_number[a], self.node_number[b], drive, follow, self.lane_number.get((b, a), -1)))
+            rows.append(
+                (
+                    self.node_number[a],
+                    self.node_number[b],
+                    drive,
+                    follow,
+                    self.lane_number.get((b, a), -1),
+                    self.ladder.crossings.get((a, b), OFF_LADDER),
+                )
+            )
         return filled(_LANE, rows)
 
     def _stations(self) -> tuple[Table, Ints]:

@@ -1,14 +1,21 @@
 """One plan for a whole task list that is known in advance."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from planner.batch import Batch, Start
+from planner.algorithms import Algorithm, find_algorithm
+from planner.batch import Batch, BatteryPolicy, Start
+from planner.bounds import lower_bound
 from planner.budget import Budget
+from planner.exact import MOST_TASKS
+from planner.feasibility import is_hopeless, why_flat
 from planner.network import Network
-from planner.solve import find_algorithm, solve
+from planner.solve import solve
+from planner.time_split import TimeSplit, split_time
 from planner.warm_up import warm_up
+from quayline._text import quote
 from quayline.errors import InputError, QuaylineError
 from quayline.schedule import Schedule, Timeline, makespan_of
 from quayline.site import Site
@@ -18,12 +25,24 @@ _THREADS_WHEN_COUNTING = 2
 """With a number of evaluations the result must not depend on the machine."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     schedule: Schedule
+    lower_bound: float
+    """No valid plan has a shorter makespan."""
+    time_split: TimeSplit
     evaluations: int
     history: list[tuple[float, float]]
     """Seconds of search and makespan, each time the search found a shorter plan."""
+    is_optimal: bool = False
+    """Whether the makespan meets the bound, or `exact` has proved it the least of its model."""
+    traffic_free: float | None = None
+    """From `exact`: the best makespan that it found when it left out lanes and batteries."""
+
+    @property
+    def gap(self) -> float:
+        """How far the makespan lies above the lower bound, as a share of that."""
+        return max(0.0, self.schedule.makespan / self.lower_bound - 1) if self.lower_bound else 0.0
 
 
 def plan(
@@ -35,44 +54,72 @@ def plan(
     evaluations: int | None = None,
     seed: int = 0,
     algorithm: str = "ide-vns",
+    swap_policy: str = "double",
     threads: int | None = None,
 ) -> Plan:
     """Plan the tasks for full vehicles that are dealt over the site's buffers.
 
     The search takes `seconds`, or makes `evaluations` on each thread and then repeats exactly for a
-    seed. Raises `InputError` for bad arguments, and `QuaylineError` if no valid plan is found.
+    seed. `swap_policy` is "double", or "single" with the site's lower threshold, or "single:PERCENT".
+    Raises `InputError` for bad arguments, and `QuaylineError` if no valid plan is found.
     """
-    check_tasks(tasks, site)
-    budget, method = Budget(seconds, evaluations), find_algorithm(algorithm)
     if threads is None:
-        threads = _THREADS_WHEN_COUNTING if evaluations else _cores()
+        threads = _THREADS_WHEN_COUNTING if evaluations else cores()
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
-    starts = site.deal(vehicles)
-    warm_up(method)
-    solved = solve(
-        Network(site), Batch([Start(*start) for start in starts.items()], tasks), method, budget, seed, threads
-    )
+    if algorithm == "exact" and len(tasks) > MOST_TASKS:
+        raise InputError(f"the algorithm exact takes at most {MOST_TASKS} tasks, not {len(tasks)}")
+    policy, budget = battery_policy(swap_policy, site), Budget(seconds, evaluations)
+    return plan_with(find_algorithm(algorithm), site, tasks, vehicles, budget, seed, threads, policy)
+
+
+def plan_with(
+    algorithm: Algorithm,
+    site: Site,
+    tasks: Sequence[Task],
+    vehicles: int,
+    budget: Budget,
+    seed: int,
+    threads: int,
+    policy: BatteryPolicy,
+) -> Plan:
+    check_tasks(tasks, site)
+    starts, network = site.deal(vehicles), Network(site)
+    batch = Batch([Start(*start) for start in starts.items()], tasks, battery=policy)
+    warm_up(algorithm)
+    if is_hopeless(network, batch):
+        raise QuaylineError(why_flat(site, vehicles))
+    solved = solve(network, batch, algorithm, budget, seed, threads)
     if solved is None:
         raise QuaylineError(f"no conflict-free routes were found for {vehicles} vehicles on site {site.name}")
     if solved.runs_flat:
-        raise QuaylineError(_why_flat(site, vehicles))
+        raise QuaylineError(why_flat(site, vehicles))
     timelines = [Timeline(id=name, start=node, steps=solved.steps[name]) for name, node in starts.items()]
-    return Plan(Schedule(makespan=makespan_of(timelines), vehicles=timelines), solved.evaluations, solved.history)
+    schedule = Schedule(makespan=makespan_of(timelines), vehicles=timelines)
+    bound = max(lower_bound(network, starts.values(), tasks), solved.bound)
+    return Plan(
+        schedule=schedule,
+        lower_bound=bound,
+        time_split=split_time(schedule),
+        evaluations=solved.evaluations,
+        history=solved.history,
+        is_optimal=solved.is_optimal or schedule.makespan <= bound + 0.1,
+        traffic_free=solved.traffic_free,
+    )
 
 
-def _cores() -> int:
+def battery_policy(text: str, site: Site) -> BatteryPolicy:
+    if text == "double":
+        return BatteryPolicy()
+    if not (match := re.fullmatch(r"single(?::(\d+(?:\.\d+)?))?", text)):
+        raise InputError(f"swap policy {quote(text)} is not double, single or single:PERCENT")
+    level = float(match[1] or site.vehicle.swap_below)
+    if not site.vehicle.swap_below <= level <= 90:
+        raise InputError(
+            f"a single threshold must be from the site's swap_below ({site.vehicle.swap_below:g}) to 90, not {level:g}"
+        )
+    return BatteryPolicy(single_threshold=level)
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _why_flat(site: Site, vehicles: int) -> str:
-    spec = site.vehicle
-    swaps = [station for station in site.stations.values() if station.kind == "swap"]
-    reason = "the batteries do not last for the drives and waits between two swaps"
-    if not swaps:
-        reason = f"site {site.name} has no swap station, and the work outlasts one battery"
-    else:
-        kept_alive = sum(100 / (station.seconds + spec.headway) for station in swaps) / max(spec.drain_empty, 1e-9)
-        if vehicles > 0.8 * kept_alive:
-            reason = f"the swap stations can keep at most {kept_alive:.0f} driving vehicles charged, not {vehicles}"
-    return f"no plan was found that keeps every vehicle charged: {reason}"

@@ -17,7 +17,7 @@ _TASK = layout("source destination release quay is_import first_import end_impor
 _START = layout("node free arrived cargo worker", "battery")
 _DOCK = layout("free user")
 _RULES = layout(
-    "swap_cycle look_ahead top_up",
+    "swap_cycle swap_errand look_ahead top_up crossings",
     "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve "
     "makespan_weight delivery_weight empty_weight",
 )
@@ -103,18 +103,23 @@ def _rules(network: Network, batch: Batch) -> Table:
     site, graph, policy, objective = network.site, network.graph, batch.battery, batch.objective
     spec, swaps = site.vehicle, graph.stations[graph.swap_stations]
     drains = spec.drain_standing, spec.drain_empty, spec.drain_loaded
+    lower, upper = spec.swap_below, spec.swap_if_free_below
+    if policy.single_threshold is not None:
+        lower = upper = max(lower, policy.single_threshold)
     cycle, longest_way = 0, 0.0
     if len(swaps):
         cycle = round(1 / np.sum(1 / (swaps["ticks"] + swaps["changeover"])))
         longest_way = max(map(network.seconds_to_swap, [*site.buffers, *site.station_at]))
     row = (
         cycle,
+        int(swaps["ticks"].mean()) + ticks(longest_way) if len(swaps) else 0,
         ticks(policy.look_ahead),
         policy.top_up,
+        network.ladder.size * batch.presets_crossings,
         *(drain / TICKS_PER_SECOND for drain in drains),
         max(*drains, 1e-6) / TICKS_PER_SECOND,
-        min(spec.swap_below + policy.forecast_error + 0.01, 99.5),
-        spec.swap_if_free_below,
+        min(lower + policy.forecast_error + 0.01, 99.5),
+        upper,
         policy.margin + longest_way * spec.drain_empty,
         objective.makespan,
         objective.mean_delivery / max(1, len(batch.tasks)),

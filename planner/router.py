@@ -18,15 +18,18 @@ from planner.problem import NONE
 from planner.windows import Windows, entry_window, stay_window
 
 MOST_GOALS = 2
+NO_CROSSING = -2
 
-# A goal's `lane` is the one by which the vehicle must arrive, or NONE.
-_GOAL = layout("station not_before lane action task")
+# A goal's `lane` is the one by which the vehicle must arrive, or NONE. Its `crossing` is the only one of a
+# ladder that the vehicle may take: NONE for any, and NO_CROSSING for none.
+_GOAL = layout("station not_before lane crossing action task")
 # `stage` counts the goals done; `ready` is the soonest that the next one could begin.
 _LABEL = layout("node stage earliest latest arrived work_start parent lane driven ready sibling")
 _HOP = layout("priority remaining label lane time")
 _QUERY = layout("vehicle goals aim labels hops overflow")
 
 _STAGE_PRIORITY = 1 << 50
+_GAPS_TO_SPARE = 16
 
 
 class Router(NamedTuple):
@@ -128,6 +131,16 @@ def _work(graph: Graph, windows: Windows, router: Router, label: Row, start: int
     _begin_stage(graph, windows, router, label)
 
 
+@inlined
+def _is_allowed(graph: Graph, router: Router, stage: int, number: int) -> bool:
+    if stage == router.query[0].goals or router.goals[stage].crossing == NONE:
+        return True
+    lane = graph.lanes[number]
+    return (
+        graph.nodes[lane.origin].side == graph.nodes[lane.target].side or lane.crossing == router.goals[stage].crossing
+    )
+
+
 @compiled
 def _admit(graph: Graph, router: Router) -> None:
     """Keep the drafted label for the times that earlier ones leave uncovered, and queue its hops."""
@@ -143,8 +156,14 @@ def _admit(graph: Graph, router: Router) -> None:
         return
     label.sibling = router.newest[label.stage, label.node]
     router.newest[label.stage, label.node] = query.labels
+    leave = label.earliest
+    if label.latest >= NEVER and label.arrived != NONE and graph.nodes[label.node].is_buffer:
+        # Long before its turn, a vehicle may as well wait here. That spares a look at every gap until then.
+        way = graph.travel[_travel_row(router, label.stage), label.node]
+        leave = max(leave, label.ready - way - way // 2 - _GAPS_TO_SPARE * graph.gap)
     for lane in range(graph.nodes[label.node].first_lane, graph.nodes[label.node].end_lane):
-        _push(graph, router, query.labels, lane, label.earliest)
+        if _is_allowed(graph, router, label.stage, lane):
+            _push(graph, router, query.labels, lane, leave)
     query.labels += 1
     query.overflow |= query.labels + 3 >= len(router.labels)
 

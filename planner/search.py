@@ -2,60 +2,80 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from planner.batch import Batch
 from planner.budget import REHEARSAL, Meter
 from planner.decoder import is_cramped, new_decoder
+from planner.itinerary import DROPPED, LOAD, MOVE, SWAP, UNLOAD
+from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
 from planner.problem import Problem
 from planner.solution import Solution
 from planner.workspace import new_workspace, route
+from quayline.schedule import Action, Step
 
-_LARGEST_DECODER_SCALE = 64
+_LARGEST_DECODER_SCALE = 16
+_ACTIONS: dict[int, Action] = {LOAD: "load", UNLOAD: "unload", SWAP: "swap"}
+
+Result = TypeVar("Result")
 
 
 class Search:
+    """An algorithm is a function of this. Its answer is the best solution that it has had routed."""
+
     def __init__(
         self, network: Network, batch: Batch, problem: Problem, meter: Meter, seed: int, worker: int = 0
     ) -> None:
-        self.network, self.batch, self.problem, self.meter, self.worker = (network, batch, problem, meter, worker)
+        self.network, self.batch, self.problem, self.meter, self.worker = network, batch, problem, meter, worker
         self.random = random.Random(f"{seed}/{worker}")
         self.work = new_workspace(problem, seed, worker)
         self.score = self.work.score[0]
-        self._scale = 1
-        self.decoder = new_decoder(network, batch)
+        self.decoder, self._scale = new_decoder(network, batch), 1
         self.history: list[tuple[float, float]] = []
         """Seconds since the start and the makespan, each time a better routed plan is found."""
         self._noted = math.inf
+        # What only a solver can say:
+        self.answer: dict[str, list[Step]] | None = None
+        """Steps with routes of its own."""
+        self.bound, self.is_optimal = 0.0, False
+        self.traffic_free: float | None = None
 
     @property
     def spent(self) -> float:
-        return self.meter.share_spent(int(self.score.evaluations))
+        return self.meter.share_spent(float(self.score.evaluations))
 
     def phase(self, until: float) -> Iterator[float]:
         """Yield the phase's progress from 0 to 1, until that share of the whole budget is spent."""
-        begin = self.spent
-        if self.meter.budget == REHEARSAL:
+        begin = spent = self.spent
+        if self.meter.budget is REHEARSAL:
             yield 0.0
-        while (spent := self.spent) < until:
+        stride = 0.0
+        while spent + stride / 2 < until:
             yield (spent - begin) / (until - begin)
             self.note_progress()
+            stride, spent = self.spent - spent, self.spent
 
     def route(self, solution: Solution) -> float:
-        """Route a solution into the decoder, with more space if it needs that, and return its cost."""
-        cost = route(self.work, self.decoder, solution)
+        """Route a solution into the decoder, and return its cost."""
+        cost = self.with_enough_space(lambda: route(self.work, self.decoder, solution))
+        self.note_progress()
+        return cost
+
+    def with_enough_space(self, decode: Callable[[], Result]) -> Result:
+        """Decode again with a larger decoder for as long as that is what it lacks."""
+        result = decode()
         while is_cramped(self.decoder) and self._scale < _LARGEST_DECODER_SCALE:
             self._scale *= 2
             self.decoder = new_decoder(self.network, self.batch, self._scale)
-            cost = route(self.work, self.decoder, solution)
-        self.note_progress()
-        return cost
+            result = decode()
+        return result
 
     def note_progress(self) -> None:
         if self.score.routed < self._noted:
             self._noted = self.score.routed
-            self.history.append((self.meter.elapsed, self.score.makespan))
+            self.history.append((self.meter.elapsed, float(self.score.makespan)))
 
     def adopt_running_plan(self, solution: Solution) -> int:
         """Begin a solution with the boxes on board and the running plan. Return how many tasks that places."""
@@ -68,3 +88,16 @@ class Search:
         solution.order[:] = [*kept, *(number for number in tasks.values() if number not in kept)]
         solution.vehicle[list(kept)] = list(kept.values())
         return len(kept)
+
+    def steps(self) -> dict[str, list[Step]]:
+        """The plan that was routed last, by vehicle."""
+        itinerary, starts, tasks = self.decoder.itinerary, self.batch.starts, self.batch.tasks
+        steps: dict[str, list[Step]] = {start.vehicle: [] for start in starts}
+        for vehicle, action, subject, task, start, end in itinerary.steps[: itinerary.extent[0].steps].tolist():
+            times = start / TICKS_PER_SECOND, end / TICKS_PER_SECOND
+            if action == MOVE:
+                steps[starts[vehicle].vehicle].append(Step("move", *times, *self.network.lane_ends[subject]))
+            elif action != DROPPED:
+                name = "" if action == SWAP else tasks[task].id
+                steps[starts[vehicle].vehicle].append(Step(_ACTIONS[action], *times, task=name))
+        return steps

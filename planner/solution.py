@@ -7,6 +7,18 @@ import numpy as np
 from planner.jit import Floats, Ints, compiled, inlined
 from planner.problem import NONE, Problem
 
+# The ranges of a route key, by their upper ends.
+PARTED_AFTER_SWAP, PARTED, UNAIMED, FREE_ROUTE = 0.025, 0.05, 0.25, 0.5
+"""Below FREE_ROUTE the router finds the way into a station; above, the key names the lane.
+
+Below UNAIMED a vehicle that has unloaded heads for the nearest buffer, and not for its next job.
+Below PARTED the task's half in the yard moves to an end of the plan, where yard cranes are idle: an
+export that is its vehicle's first task is loaded at once, and an import that is its vehicle's
+last is unloaded after all else. For that long wait the vehicle may take a fresh battery first.
+"""
+SWAP_FIRST_KEY, PARTED_KEY, UNAIMED_KEY, USUAL_KEY = 0.01, 0.04, 0.1, 0.4
+"""One key from each range."""
+
 
 class Solution(NamedTuple):
     order: Ints

@@ -2,26 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from planner.algorithms import Algorithm
 from planner.batch import Batch
 from planner.budget import Budget, Meter
-from planner.ide_vns import ide_vns
-from planner.itinerary import DROPPED, LOAD, MOVE, SWAP, UNLOAD
-from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
 from planner.problem import build_problem
 from planner.search import Search
-from quayline.errors import InputError
-from quayline.schedule import Action, Step
+from quayline.schedule import Step
 
-Algorithm = Callable[[Search], None]
-
-ALGORITHMS: dict[str, Algorithm] = {"ide-vns": ide_vns}
-
-_ACTIONS: dict[int, Action] = {LOAD: "load", UNLOAD: "unload", SWAP: "swap"}
 _EXTRA_MARGINS = (3.0, 8.0, 20.0, 40.0)
 """Percent added to the battery margin, in turn, while the best plan still runs a vehicle flat."""
 
@@ -34,18 +25,17 @@ class Solved:
     evaluations: int
     history: list[tuple[float, float]]
     """Seconds of search and makespan, for each better plan."""
-
-
-def find_algorithm(name: str) -> Algorithm:
-    if name not in ALGORITHMS:
-        raise InputError(f"algorithm {name!r} is not one of {', '.join(ALGORITHMS)}")
-    return ALGORITHMS[name]
+    bound: float
+    is_optimal: bool
+    traffic_free: float | None
 
 
 def solve(
     network: Network, batch: Batch, algorithm: Algorithm, budget: Budget, seed: int, threads: int = 1
 ) -> Solved | None:
     """None if no conflict-free routes were found."""
+    objective = algorithm.objective or batch.objective
+    batch = dataclasses.replace(batch, objective=objective, presets_crossings=algorithm.presets_crossings)
     meter, problem = Meter(budget), build_problem(network, batch)
     searches = [Search(network, batch, problem, meter, seed, worker) for worker in range(threads)]
     if len(problem.workers) and batch.tasks:
@@ -56,17 +46,22 @@ def solve(
     history = _records([point for search in searches for point in search.history])
     if best.score.routed == math.inf or best.route(best.work.routed) == math.inf:
         return None
-    best = _rescue_batteries(best)
+    final = _rescue_batteries(best)
+    steps, runs_flat = best.answer or final.steps(), bool(final.work.floor.tally[0].shortfall > 0)
     evaluations = sum(int(search.score.evaluations) for search in searches)
-    return Solved(steps_of(best), bool(best.work.floor.tally[0].shortfall > 0), evaluations, history)
+    return Solved(steps, runs_flat, evaluations, history, best.bound, best.is_optimal, best.traffic_free)
 
 
 def _run(algorithm: Algorithm, searches: list[Search], meter: Meter) -> None:
+    """The threads share nothing, so a count of evaluations repeats exactly."""
     if len(searches) == 1:
-        return algorithm(searches[0])
-    with ThreadPoolExecutor(len(searches)) as pool:
+        return algorithm.run(searches[0])
+    with ThreadPoolExecutor(len(searches) - 1) as pool:
+        others = [pool.submit(algorithm.run, search) for search in searches[1:]]
         try:
-            list(pool.map(algorithm, searches))
+            algorithm.run(searches[0])
+            for other in others:
+                other.result()
         finally:
             meter.stopped = True
 
@@ -91,17 +86,3 @@ def _records(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
         if not records or point[1] < records[-1][1]:
             records.append(point)
     return records
-
-
-def steps_of(search: Search) -> dict[str, list[Step]]:
-    """The plan that was routed last."""
-    itinerary, starts, tasks = search.decoder.itinerary, search.batch.starts, search.batch.tasks
-    steps: dict[str, list[Step]] = {start.vehicle: [] for start in starts}
-    for vehicle, action, subject, task, start, end in itinerary.steps[: itinerary.extent[0].steps].tolist():
-        times = start / TICKS_PER_SECOND, end / TICKS_PER_SECOND
-        if action == MOVE:
-            steps[starts[vehicle].vehicle].append(Step("move", *times, *search.network.lane_ends[subject]))
-        elif action != DROPPED:
-            name = "" if action == SWAP else tasks[task].id
-            steps[starts[vehicle].vehicle].append(Step(_ACTIONS[action], *times, task=name))
-    return steps

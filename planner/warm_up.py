@@ -3,30 +3,34 @@
 import threading
 from collections.abc import Callable
 
+from planner.algorithms import Algorithm
 from planner.batch import Batch, Start
 from planner.budget import REHEARSAL
+from planner.feasibility import is_hopeless
 from planner.jit import CACHE_FOLDER
 from planner.network import Network
-from planner.solve import Algorithm, solve
+from planner.solve import solve
 from quayline._site_file import load_site
 from quayline.task import Task
 
 _lock = threading.Lock()
-_warm: set[Algorithm] = set()
+_warm: set[str] = set()
 
 
 def warm_up(algorithm: Algorithm, announce: Callable[[str], object] | None = None) -> None:
     """Run an algorithm on a tiny batch. `announce` is told beforehand if that means compiling."""
     with _lock:
-        if algorithm in _warm:
+        if algorithm.name in _warm:
             return
-        done = CACHE_FOLDER / f"{algorithm.__name__}.done"
+        done = CACHE_FOLDER / f"{algorithm.name}.done"
         if announce and not done.exists():
             announce("Compiling the planner. This takes under a minute, and only the first time.")
         site = load_site("ladder")
         tasks = [Task("a", "import", "QC1", "YC1"), Task("b", "export", "QC2", "YC2")]
         batch = Batch([Start(*start) for start in site.deal(2).items()], tasks)
-        solve(Network(site), batch, algorithm, REHEARSAL, seed=0)
+        network = Network(site)
+        is_hopeless(network, batch)
+        solve(network, batch, algorithm, REHEARSAL, seed=0)
         if CACHE_FOLDER.is_dir():
             done.touch()
-        _warm.add(algorithm)
+        _warm.add(algorithm.name)

@@ -44,7 +44,7 @@ def entries_of(graph: Graph, lane: int) -> int:
 
 
 @inlined
-def _first_relevant(windows: Windows, resource: int, time: int) -> int:
+def first_relevant(windows: Windows, resource: int, time: int) -> int:
     """Plans grow at their end, so walk back from there."""
     index = windows.used[resource]
     while index > 0 and windows.spans[resource, index - 1].reach > time:
@@ -78,7 +78,7 @@ def block(windows: Windows, resource: int, start: int, end: int, owner: int, pro
 @compiled
 def release(windows: Windows, resource: int, owner: int, time: int) -> None:
     """Remove a vehicle's provisional spans, all of which end after `time`."""
-    first = kept = _first_relevant(windows, resource, time)
+    first = kept = first_relevant(windows, resource, time)
     for index in range(first, windows.used[resource]):
         span = windows.spans[resource, index]
         if not (span.owner == owner and span.provisional):
@@ -121,7 +121,7 @@ def block_drive(
 @inlined
 def free_window(windows: Windows, resource: int, time: int, vehicle: int) -> tuple[int, int]:
     """The first stretch from `time` on that no other vehicle blocks, with its end left out."""
-    for index in range(_first_relevant(windows, resource, time), windows.used[resource]):
+    for index in range(first_relevant(windows, resource, time), windows.used[resource]):
         span = windows.spans[resource, index]
         if span.owner != vehicle:
             if span.start > time:
@@ -159,7 +159,7 @@ def _standing(windows: Windows, resource: int, first: int, time: int, vehicle: i
 
 @compiled
 def _room_window(windows: Windows, resource: int, room: int, time: int, vehicle: int) -> tuple[int, int]:
-    first = _first_relevant(windows, resource, time)
+    first = first_relevant(windows, resource, time)
     standing, first_gone = _standing(windows, resource, first, time, vehicle)
     while standing >= room and time < NEVER:
         time = first_gone

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from planner.chance import new_stream
 from planner.decoder import Decoder, decode
-from planner.estimate import estimate
+from planner.estimate import Diary, estimate, new_diary
 from planner.floor import Floor, new_floor
 from planner.jit import TICKS_PER_SECOND, Ints, Table, compiled, entry_point, filled, inlined, layout
 from planner.problem import Problem
@@ -15,12 +15,13 @@ ROUTING_EFFORT = 40
 """A routed evaluation takes about as long as this many estimates, and counts as much in a budget."""
 
 # Each cost belongs to the solution of that name. The makespan, in seconds, is that of `routed`.
-_SCORE = layout("evaluations", "current best routed makespan")
+_SCORE = layout("", "evaluations current best routed makespan")
 
 
 class Workspace(NamedTuple):
     problem: Problem
     floor: Floor
+    diary: Diary
     repair: Repair
     stream: Ints
     trial: Solution
@@ -36,7 +37,18 @@ def new_workspace(problem: Problem, seed: int, worker: int = 0) -> Workspace:
     trial, current, best, routed = (new_solution(problem) for _ in range(4))
     score = filled(_SCORE, [(0, math.inf, math.inf, math.inf, math.inf)])
     stream = new_stream(seed, worker)
-    return Workspace(problem, new_floor(problem), new_repair(problem), stream, trial, current, best, routed, score)
+    return Workspace(
+        problem,
+        new_floor(problem),
+        new_diary(problem),
+        new_repair(problem),
+        stream,
+        trial,
+        current,
+        best,
+        routed,
+        score,
+    )
 
 
 @inlined
@@ -52,18 +64,24 @@ def note_estimate(work: Workspace, solution: Solution, cost: float) -> None:
 def appraise(work: Workspace, solution: Solution) -> float:
     """Repair a solution, and return its cost without traffic."""
     repair_order(work.problem, solution, work.repair)
-    cost = estimate(work.problem, work.floor, solution)
+    cost = estimate(work.problem, work.floor, work.diary, solution)
     note_estimate(work, solution, cost)
     return cost
+
+
+@inlined
+def note_routed(work: Workspace, solution: Solution, cost: float, tasks_routed: int) -> None:
+    score = work.score[0]
+    score.evaluations += ROUTING_EFFORT * tasks_routed / max(1, len(solution.order))
+    if cost < score.routed:
+        score.routed, score.makespan = cost, work.floor.tally[0].makespan / TICKS_PER_SECOND
+        copy_solution(solution, work.routed)
 
 
 @entry_point
 def route(work: Workspace, decoder: Decoder, solution: Solution) -> float:
     """Repair a solution, route it into the decoder's itinerary, and return its cost."""
     repair_order(work.problem, solution, work.repair)
-    score, cost = work.score[0], decode(work.problem, work.floor, decoder, solution)
-    score.evaluations += ROUTING_EFFORT
-    if cost < score.routed:
-        score.routed, score.makespan = cost, work.floor.tally[0].makespan / TICKS_PER_SECOND
-        copy_solution(solution, work.routed)
+    cost = decode(work.problem, work.floor, decoder, solution)
+    note_routed(work, solution, cost, len(solution.order))
     return cost

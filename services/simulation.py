@@ -11,8 +11,8 @@ from itertools import count
 from fleet_adapter.adapter import Adapter
 from fleet_adapter.message import Message
 from fleet_adapter.virtual.fleet import VirtualFleet
+from planner.algorithms import find_algorithm
 from planner.budget import Budget
-from planner.solve import find_algorithm
 from planner.warm_up import warm_up
 from quayline.errors import InputError
 from quayline.internal.clock import TimeScale
@@ -71,7 +71,10 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.now = scenario, 0.0
         scale, track = TimeScale(), Track(scenario.site)
-        self._algorithm, self._budget = (find_algorithm(scenario.algorithm), Budget(evaluations=scenario.evaluations))
+        self._algorithm, self._budget = (
+            find_algorithm(scenario.algorithm, live=True),
+            Budget(evaluations=scenario.evaluations),
+        )
         self.finished: dict[str, tasks_pb2.Task] = {}
         self.planning = Planning(track, scale, Ledger(scenario.site, scale, self.finished.get), scenario.seed)
         self.traffic, self.adapter = Traffic(track, scale, "run"), Adapter(track, scale)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from services.cli import clients, demo, offline, running
+from services.cli import bench, clients, demo, offline, running
 
 app = typer.Typer(
     add_completion=False,
@@ -43,5 +43,6 @@ for command in (
     offline.plan,
     offline.simulate,
     offline.verify,
+    bench.bench,
 ):
     app.command()(command)

@@ -15,12 +15,12 @@ from services.cli.display import Progress, count, note, printable, show_table
 from services.cli.summary import report_run
 
 
-def prepare_planner(algorithm: str) -> None:
+def prepare_planner(algorithm: str, live: bool = True) -> None:
     # Importing numba takes half a second, which the other commands should not pay.
-    from planner.solve import find_algorithm
+    from planner.algorithms import find_algorithm
     from planner.warm_up import warm_up
 
-    warm_up(find_algorithm(algorithm), note)
+    warm_up(find_algorithm(algorithm, live), note)
 
 
 def plan(
@@ -33,31 +33,59 @@ def plan(
     ] = None,
     seed: options.Seed = 0,
     algorithm: options.Algorithm = "ide-vns",
+    swap_policy: Annotated[
+        str, typer.Option(help="double, single (at the site's lower threshold) or single:PERCENT.")
+    ] = "double",
     out: options.Out = None,
+    plot: Annotated[
+        Path | None, typer.Option(callback=options.writable, help="Draw the plan into this .png, .svg or .pdf file.")
+    ] = None,
 ) -> None:
     """Make one plan for a task list that is known in advance."""
     import planner
 
     if seconds is not None and evaluations is not None:
         raise InputError("give --seconds or --evaluations, not both")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf")
     seconds = 1.0 if seconds is None else seconds
     terminal = load_site(site)
     jobs = read_tasks(tasks, terminal)
     terminal.deal(vehicles)
-    prepare_planner(algorithm)
+    prepare_planner(algorithm, live=False)
     with _ticking(None if evaluations else seconds):
         found = planner.plan(
-            terminal, jobs, vehicles, seconds=seconds, evaluations=evaluations, seed=seed, algorithm=algorithm
+            terminal,
+            jobs,
+            vehicles,
+            seconds=seconds,
+            evaluations=evaluations,
+            seed=seed,
+            algorithm=algorithm,
+            swap_policy=swap_policy,
         )
     if out:
         found.schedule.write(out)
+    split = found.time_split
+    parts = ", ".join(f"{getattr(split, part):.0f} s {part}" for part in ("operating", "waiting", "empty", "swapping"))
     show_table(
         [
-            ("Planned", f"{count(len(jobs), 'task')} for {count(vehicles, 'vehicle')} on {terminal.name}"),
-            ("Makespan", f"{found.schedule.makespan:.0f} s"),
+            (
+                "Planned",
+                f"{count(len(jobs), 'task')} for {count(vehicles, 'vehicle')} on {terminal.name}, by {algorithm}",
+            ),
+            ("Makespan", f"{found.schedule.makespan:.0f} s" + (", proved optimal" if found.is_optimal else "")),
+            ("Lower bound", f"{found.lower_bound:.0f} s, a gap of {100 * found.gap:.1f} %"),
+            *([("Without traffic", f"{found.traffic_free:.0f} s")] if found.traffic_free else []),
             ("Swaps", str(found.schedule.swaps)),
+            ("Vehicle time", parts),
+            ("Use rate", f"{100 * split.use_rate:.1f} %"),
         ]
     )
+    if plot:
+        from planner.plot import plot_plan
+
+        plot_plan(found, terminal, jobs, plot)
 
 
 def simulate(

@@ -28,7 +28,7 @@ def _number(value: float) -> float:
     return value
 
 
-def _writable(path: Path | None) -> Path | None:
+def writable(path: Path | None) -> Path | None:
     """Checked at the start, so that no long run ends with nowhere to put its result."""
     if path is not None:
         if path.is_dir() or not path.parent.is_dir():
@@ -50,9 +50,9 @@ Site = Annotated[str, typer.Option(help="A site file, or ladder, ladder-tight, l
 Vehicles = Annotated[int, typer.Option(min=1, max=1000, help="Full vehicles, dealt over the buffers.")]
 Speed = Annotated[float, typer.Option(min=0.01, max=1000, callback=_number, help="Terminal seconds in a real second.")]
 Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
-Algorithm = Annotated[str, typer.Option(help="The planning algorithm.")]
+Algorithm = Annotated[str, typer.Option(help="ide-vns, paper, de, ga or greedy; for plan also exact.")]
 RoundSeconds = Annotated[float, typer.Option(min=0.001, max=60, callback=_number, help="Search time for each batch.")]
-Out = Annotated[Path | None, typer.Option(callback=_writable, help="Where to write the schedule, as JSON.")]
+Out = Annotated[Path | None, typer.Option(callback=writable, help="Where to write the schedule, as JSON.")]
 Data = Annotated[Path, typer.Option(help="The folder for tasks, grants and history.")]
 Server = Annotated[str, typer.Option(callback=_address, metavar="HOST:PORT", help="The controller's gRPC address.")]
 Broker = Annotated[str, typer.Option(metavar="URL", help="The MQTT broker, as mqtt://HOST:PORT.")]

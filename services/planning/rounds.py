@@ -1,12 +1,14 @@
 """One round of rolling planning: from traffic's snapshot and the open tasks to an offer."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from planner.algorithms import Algorithm
 from planner.batch import Batch, BatteryPolicy, Frozen, Objective, Start, Window
 from planner.budget import Budget
 from planner.network import NOWHERE, Network, Spacing
-from planner.solve import Algorithm, solve
+from planner.solve import solve
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Track
 from quayline.internal.v1 import traffic_pb2
@@ -52,7 +54,10 @@ class Round:
 
     def solve(self, algorithm: Algorithm, budget: Budget) -> Outcome | None:
         """None if some vehicle has no way to a free buffer."""
-        solved = solve(self.network, self._batch(), algorithm, budget, self.seed)
+        batch = self._batch()
+        # A few tasks allow few plans, and the sooner the answer, the sooner the fleet can use it.
+        budget = dataclasses.replace(budget, enough=100 * (len(batch.tasks) + 1) ** 3)
+        solved = solve(self.network, batch, algorithm, budget, self.seed)
         if solved is None:
             return None
         offer, assignments = traffic_pb2.OfferPlanRequest(version=self.snapshot.version), {}

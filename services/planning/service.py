@@ -11,8 +11,8 @@ from typing import TypeVar
 import grpc
 import structlog
 
+from planner.algorithms import find_algorithm
 from planner.budget import Budget
-from planner.solve import find_algorithm
 from planner.warm_up import warm_up
 from quayline.internal.clock import Clock
 from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
@@ -37,7 +37,7 @@ Result = TypeVar("Result")
 class Rounds:
     def __init__(self, keeper: Keeper, traffic: grpc.aio.Channel, settings: Settings, health: Health) -> None:
         self._keeper, self._health, self._traffic = (keeper, health, traffic_pb2_grpc.TrafficServiceStub(traffic))
-        self._algorithm = find_algorithm(settings.algorithm)
+        self._algorithm = find_algorithm(settings.algorithm, live=True)
         self._budget = Budget(settings.seconds * min(1.0, _FULL_BUDGET_UP_TO_SPEED / settings.speed))
         self._overhead = 0.02
         """Wall-clock seconds that recent rounds took beyond the budget."""

@@ -70,7 +70,7 @@ def test_work_that_outlasts_a_battery_needs_a_swap_station():
 
 def test_a_fleet_too_large_for_its_swap_station_is_refused_with_the_reason():
     site = crossing(places=True)
-    with pytest.raises(QuaylineError, match=r"can keep at most \d+ driving vehicles charged, not 200"):
+    with pytest.raises(QuaylineError, match=r"can keep at most \d+ driving vehicles charged.* has 200"):
         plan(site, paper_tasks(site, 200), 200, evaluations=100)
 
 

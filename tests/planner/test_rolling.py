@@ -4,9 +4,9 @@ import math
 
 import pytest
 
+from planner.algorithms import ALGORITHMS
 from planner.batch import Batch, BatteryPolicy, Frozen, Start, Window
 from planner.budget import Budget
-from planner.ide_vns import ide_vns
 from planner.network import Network
 from planner.solve import solve
 from quayline import Task
@@ -17,7 +17,7 @@ IMPORT = Task("I", "import", "QC", "YC")
 
 
 def solved(site, batch, evaluations=500):
-    return solve(Network(site), batch, ide_vns, Budget(evaluations=evaluations), seed=0).steps
+    return solve(Network(site), batch, ALGORITHMS["ide-vns"], Budget(evaluations=evaluations), seed=0).steps
 
 
 def work(steps):

@@ -9,7 +9,6 @@ from planner.keys import read_keys
 from planner.network import Network
 from planner.problem import build_problem
 from planner.search import Search
-from planner.solve import steps_of
 from quayline import Schedule, Task, Timeline, audit
 from quayline.schedule import makespan_of
 
@@ -42,7 +41,7 @@ def test_repair_exchanges_the_import_and_the_export_of_crane_2(search):
 
 def test_vehicle_5_carries_containers_3_2_and_7_in_a_valid_plan(search, ladder):
     search.route(search.work.trial)
-    steps = steps_of(search)
+    steps = search.steps()
     assert [step.task for step in steps["AGV05"] if step.do == "load"] == ["3", "2", "7"]
     timelines = [Timeline(id=name, start=node, steps=steps[name]) for name, node in ladder.deal(5).items()]
     assert audit(Schedule(makespan=makespan_of(timelines), vehicles=timelines), ladder, TASKS).violations == []

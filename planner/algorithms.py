@@ -1,0 +1,45 @@
+"""The algorithms by name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from planner.batch import Objective
+from planner.exact import exact
+from planner.greedy import greedy
+from planner.ide_vns import ide_vns
+from planner.published import de, ga, paper
+from planner.search import Search
+from quayline._text import quote
+from quayline.errors import InputError
+
+
+class Algorithm(NamedTuple):
+    name: str
+    run: Callable[[Search], None]
+    objective: Objective | None = None
+    """What it minimises in place of the batch's objective."""
+    presets_crossings: bool = False
+    runs_live: bool = True
+
+
+_MAKESPAN = Objective(makespan=1.0, mean_delivery=0.0, empty_driving=0.0)
+
+ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (
+        Algorithm("ide-vns", ide_vns),
+        Algorithm("paper", paper, _MAKESPAN, presets_crossings=True),
+        Algorithm("de", de, _MAKESPAN, presets_crossings=True),
+        Algorithm("ga", ga, _MAKESPAN, presets_crossings=True),
+        Algorithm("greedy", greedy),
+        Algorithm("exact", exact, _MAKESPAN, runs_live=False),
+    )
+}
+
+
+def find_algorithm(name: str, live: bool = False) -> Algorithm:
+    usable = [algorithm.name for algorithm in ALGORITHMS.values() if algorithm.runs_live or not live]
+    if name not in usable:
+        cause = "plans offline only; a live fleet takes" if name in ALGORITHMS else "is not"
+        raise InputError(f"algorithm {quote(name)} {cause} one of {', '.join(usable)}")
+    return ALGORITHMS[name]

@@ -1,0 +1,16 @@
+"""The paper's model on the CP-SAT solver, which is the optional extra `exact`."""
+
+from planner.search import Search
+from quayline.errors import InputError
+
+MOST_TASKS = 400
+"""The model has a variable for each pair of tasks."""
+
+
+def exact(search: Search) -> None:
+    try:
+        from planner.exact.solver import solve_exactly
+    except ModuleNotFoundError as error:
+        raise InputError(f"the algorithm exact needs {error.name}: pip install 'quayline[exact]'") from None
+    if search.worker == 0:
+        solve_exactly(search)

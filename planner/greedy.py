@@ -1,0 +1,60 @@
+"""The usual dispatcher: the oldest task goes to the nearest free vehicle.
+
+It has the same router and battery care as the search, and chooses with the true, routed times.
+"""
+
+import numpy as np
+
+from planner.decoder import Decoder, begin, carry
+from planner.jit import FOREVER, Ints, entry_point, inlined
+from planner.problem import NONE, Problem
+from planner.queues import Queues, first_free, is_ready, new_queues, refill
+from planner.search import Search
+from planner.solution import UNAIMED_KEY
+from planner.workspace import Workspace
+
+
+def greedy(search: Search) -> None:
+    if search.worker > 0:
+        return
+    by_age = np.argsort([task.release for task in search.batch.tasks], kind="stable")
+    queues = new_queues(search.problem)
+    search.with_enough_space(lambda: _dispatch(search.work, search.decoder, queues, by_age))
+    search.route(search.work.trial)
+
+
+@inlined
+def _oldest(problem: Problem, queues: Queues, by_age: Ints) -> int:
+    for task in by_age:
+        if not queues.done[task] and problem.tasks[task].carrier == NONE and is_ready(problem, queues, task):
+            return task
+    return NONE
+
+
+@inlined
+def _nearest(work: Workspace, task: int, now: int) -> int:
+    row, nearest, shortest = work.problem.tasks[task], NONE, FOREVER
+    for number in work.problem.workers:
+        vehicle = work.floor.vehicles[number]
+        way = work.problem.graph.travel[row.source, vehicle.node]
+        if vehicle.cargo == NONE and vehicle.free <= max(now, row.release) and way < shortest:
+            nearest, shortest = number, way
+    return nearest
+
+
+@entry_point
+def _dispatch(work: Workspace, decoder: Decoder, queues: Queues, by_age: Ints) -> None:
+    problem, floor, trial = work.problem, work.floor, work.trial
+    refill(problem, queues)
+    begin(problem, floor, decoder)
+    for position in range(len(trial.order)):
+        number = first_free(problem, floor, queues)
+        task = floor.vehicles[number].cargo
+        if task == NONE:
+            task = _oldest(problem, queues, by_age)
+            number = _nearest(work, task, floor.vehicles[number].free)
+        trial.order[position], trial.vehicle[task], queues.done[task] = task, number, 1
+        trial.route[2 * task] = trial.route[2 * task + 1] = UNAIMED_KEY
+        decoder.onward[task] = len(problem.graph.travel) - 1
+        if not carry(problem, floor, decoder, trial, task):
+            floor.vehicles[number].cargo = NONE  # The order must still be completed. Routing it will fail again.
