@@ -1,5 +1,6 @@
 """Compile the planner, or load it from the cache, before any budget begins."""
 
+import gc
 import threading
 from collections.abc import Callable
 
@@ -31,6 +32,7 @@ def warm_up(algorithm: Algorithm, announce: Callable[[str], object] | None = Non
         network = Network(site)
         is_hopeless(network, batch)
         solve(network, batch, algorithm, REHEARSAL, seed=0)
+        gc.collect()  # The compiler leaves much garbage, and collecting it later would eat into a budget.
         if CACHE_FOLDER.is_dir():
             done.touch()
         _warm.add(algorithm.name)

@@ -28,6 +28,9 @@ def test_what_a_command_writes_passes_verify(tmp_path, tasks, command):
         (["plan", "{tasks}", "--out={missing}/plan.json"], "no such folder"),
         (["simulate", "{tasks}", "--site=ladder-tight", "--vehicles=37"], "the most is 36"),
         (["simulate", "{tasks}", "--algorithm=magic"], "algorithm 'magic' is not one of"),
+        (["simulate", "{tasks}", "--algorithm=exact"], "'exact' plans offline only"),
+        (["plan", "{tasks}", "--plot=plan.txt"], "must end in .png, .svg or .pdf"),
+        (["bench", "everything"], "experiment 'everything' is not one of"),
         (["verify", "{tasks}", "--tasks={tasks}"], "is not a schedule"),
         (["emulate", "--broker=http://x"], "is not of the form mqtt://HOST:PORT"),
         (["status", "--server=nowhere"], "is not of the form HOST:PORT"),
@@ -44,3 +47,18 @@ def test_a_controller_that_is_not_there_exits_with_1():
     server = f"127.0.0.1:{free_ports(1)[0]}"
     result = run("status", "--server", server)
     assert (result.returncode, result.stderr) == (1, f"error: no controller answers at {server}\n")
+
+
+def test_a_plan_is_drawn_with_its_four_charts(tmp_path, tasks):
+    result = run("plan", tasks, "--evaluations=500", "--plot", tmp_path / "plan.svg")
+    assert all(line in result.stdout for line in ("Lower bound", "Swaps", "Vehicle time", "Use rate"))
+    drawing = (tmp_path / "plan.svg").read_text()
+    assert all(title in drawing for title in ("Vehicles", "Cranes", "Batteries", "Convergence"))
+
+
+def test_the_quick_bench_writes_a_table_and_a_plot_for_each_experiment(tmp_path):
+    result = run("bench", "--quick", "--out", tmp_path, timeout=280)
+    assert result.returncode == 0, result.stderr
+    names = [line.removeprefix("## ") for line in result.stdout.splitlines() if line.startswith("## ")]
+    assert len(names) == 12
+    assert {path.name for path in tmp_path.iterdir()} == {f"{n}.{end}" for n in names for end in ("md", "csv", "png")}

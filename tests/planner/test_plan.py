@@ -1,22 +1,31 @@
 import pytest
 
 from planner import plan
+from planner.algorithms import ALGORITHMS
 from quayline import InputError, QuaylineError, Task, audit, load_site
 from tests.support.cases import paper_tasks
 from tests.support.sites import crossing, crossing_text, random_case, site_from
 
 
 def checked(site, tasks, vehicles, evaluations=2000, **options):
-    schedule = plan(site, tasks, vehicles, evaluations=evaluations, **options).schedule
-    result = audit(schedule, site, tasks, vehicles=vehicles)
+    found = plan(site, tasks, vehicles, evaluations=evaluations, **options)
+    result = audit(found.schedule, site, tasks, vehicles=vehicles)
     assert result.violations == []
+    assert found.lower_bound <= result.makespan
     return result
 
 
 @pytest.mark.parametrize("seed", range(150))
 def test_plans_on_random_sites_break_no_rule(seed):
-    site, vehicles, tasks = random_case(seed, 30)
-    checked(site, tasks, vehicles, seed=seed)
+    site, vehicles, tasks = random_case(seed, (1, 5, 30, 80)[seed % 4])
+    checked(site, tasks, vehicles, evaluations=5000, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("algorithm", [name for name, algorithm in ALGORITHMS.items() if algorithm.runs_live][1:])
+def test_the_rivals_break_no_rule_on_random_sites(algorithm, seed):
+    site, vehicles, tasks = random_case(seed, 12)
+    checked(site, tasks, vehicles, evaluations=5000, seed=seed, algorithm=algorithm)
 
 
 @pytest.mark.parametrize(
@@ -76,8 +85,32 @@ def test_a_fleet_too_large_for_its_swap_station_is_refused_with_the_reason():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"seconds": 0}, "seconds must be above 0"), ({"algorithm": "best"}, "'best' is not one of ide-vns")],
+    [
+        ({"seconds": 0}, "seconds must be above 0"),
+        ({"algorithm": "best"}, "'best' is not one of ide-vns"),
+        ({"swap_policy": "triple"}, "'triple' is not double"),
+        ({"swap_policy": "single:5"}, "must be from the site's swap_below"),
+    ],
 )
 def test_bad_arguments_are_named(ladder, options, message):
     with pytest.raises(InputError, match=message):
         plan(ladder, [], 1, **options)
+
+
+def test_a_single_threshold_swaps_at_its_level_whatever_it_costs():
+    site = crossing()
+    low, high = (checked(site, paper_tasks(site, 60), 1, swap_policy=p) for p in ("single", "single:60"))
+    assert low.lowest_battery < 10 < 55 < high.lowest_battery
+    assert low.swaps < high.swaps
+
+
+def test_a_plan_reports_its_bound_and_where_the_time_goes():
+    found = plan(crossing(), [Task("T", "import", "QC", "YC", release=50)], 1, evaluations=100)
+    assert (found.lower_bound, found.is_optimal) == (pytest.approx(282, abs=0.01), True)
+    assert vars(found.time_split) == {"operating": 232, "waiting": 34, "empty": 16, "swapping": 0}
+    assert found.time_split.use_rate == 232 / 282
+
+
+def test_spare_vehicles_let_the_busiest_yard_crane_work_from_the_first_minute_to_the_last(ladder):
+    tasks = [Task(f"T{n}", ("import", "export")[n % 2], f"QC{1 + n % 5}", "YC3") for n in range(80)]
+    assert checked(ladder, tasks, 16, 20_000).makespan < 80 * 125 + 150

@@ -9,6 +9,7 @@ from planner.keys import read_keys
 from planner.network import Network
 from planner.problem import build_problem
 from planner.search import Search
+from planner.solution import UNAIMED
 from quayline import Schedule, Task, Timeline, audit
 from quayline.schedule import makespan_of
 
@@ -18,12 +19,16 @@ ORDER_KEYS = [0.002, 0.674, 0.908, 0.761, 0.934, 0.325, 0.190, 0.136, 0.682, 0.2
 VEHICLE_KEYS = [0.527, 0.883, 0.879, 0.752, 0.289, 0.518, 0.841, 0.199, 0.329, 0.480]
 
 
-@pytest.fixture
-def search(ladder):
-    network, batch = Network(ladder), Batch([Start(*start) for start in ladder.deal(5).items()], TASKS)
+def example(ladder, **options):
+    network, batch = Network(ladder), Batch([Start(*start) for start in ladder.deal(5).items()], TASKS, **options)
     search = Search(network, batch, build_problem(network, batch), Meter(Budget()), seed=0)
     read_keys(search.problem, np.array(ORDER_KEYS + VEHICLE_KEYS + [0.25] * 20), search.work.trial)
     return search
+
+
+@pytest.fixture
+def search(ladder):
+    return example(ladder)
 
 
 def ranks(solution):
@@ -45,3 +50,17 @@ def test_vehicle_5_carries_containers_3_2_and_7_in_a_valid_plan(search, ladder):
     assert [step.task for step in steps["AGV05"] if step.do == "load"] == ["3", "2", "7"]
     timelines = [Timeline(id=name, start=node, steps=steps[name]) for name, node in ladder.deal(5).items()]
     assert audit(Schedule(makespan=makespan_of(timelines), vehicles=timelines), ladder, TASKS).violations == []
+
+
+def test_the_crossing_genes_send_vehicle_5_over_crossings_6_3_4_none_2(ladder):
+    search = example(ladder, presets_crossings=True)
+    genes = np.array([0.90, 0.39, 0.51, 0.77, 0.23, 0.63])
+    search.work.trial.route[[4, 5, 2, 3, 12, 13]] = UNAIMED + (1 - UNAIMED) * genes
+    search.route(search.work.trial)
+    drives, crossings = [[]], search.network.ladder.crossings
+    for step in search.steps()["AGV05"]:
+        if step.do != "move":
+            drives.append([])
+        elif (step.origin, step.target) in crossings:
+            drives[-1].append(crossings[step.origin, step.target] + 1)
+    assert drives[1:-1] == [[6], [3], [4], [], [2]]

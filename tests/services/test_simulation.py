@@ -30,6 +30,11 @@ def test_the_ladders_deliver_everything_safely(name):
     assert violations(Scenario(site, paper_tasks(site, 24), 10, evaluations=300, delay=0.3)) == []
 
 
+@pytest.mark.parametrize("algorithm", ["greedy", "paper", "de", "ga"])
+def test_the_rivals_run_live_too(ladder, algorithm):
+    assert violations(Scenario(ladder, paper_tasks(ladder, 10), 4, algorithm=algorithm, evaluations=300)) == []
+
+
 def test_without_the_order_of_passage_the_vehicles_own_record_shows_collisions(ladder, monkeypatch):
     monkeypatch.setattr(dispatch, "_first_unmet", lambda *_: (None, float("inf")))
     simulation = Simulation(Scenario(ladder, paper_tasks(ladder, 30), 10, evaluations=300, delay=0.5))
