@@ -80,3 +80,5 @@ class Batch:
     """The plan that is being driven, as task and vehicle in order of loading. The search starts from it."""
     presets_crossings: bool = False
     """Whether route keys name the crossings of a ladder, as in the paper."""
+    parts_tasks: bool = True
+    """Whether a box may wait long on a vehicle to save a yard crane's time. That pays only if the work has an end."""

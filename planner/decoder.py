@@ -10,7 +10,7 @@ from planner.battery import best_station, is_worth_topping_up, level_at, may_nee
 from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, present, reset
 from planner.itinerary import LOAD, MOVE, SWAP, UNLOAD, Itinerary, commit, new_itinerary
 from planner.jit import FOREVER, Ints, Row, Table, compiled, filled, inlined, layout
-from planner.network import Network, ticks
+from planner.network import Graph, Network, ticks
 from planner.problem import NONE, Problem
 from planner.route_keys import HOLD, crossing, look_onward, way_in
 from planner.router import Router, find_route, new_router
@@ -32,25 +32,31 @@ class Decoder(NamedTuple):
     """By vehicle: the export that it loads at once, or NONE."""
 
 
-def new_decoder(network: Network, batch: Batch, scale: int = 1) -> Decoder:
-    """Set space aside for decoding. If `is_cramped` says so afterwards, ask for a larger scale."""
+def new_decoder(network: Network, batch: Batch) -> Decoder:
+    """Set a guess at the space that decoding needs aside. See `enlarged`."""
     graph, frozen = network.graph, _frozen_table(network, batch)
     jobs = len(batch.tasks) + len(batch.starts) + 16
-    lanes_in_a_job = 8 * math.isqrt(len(graph.nodes)) + 8
+    lanes_in_a_job = 4 * math.isqrt(len(graph.nodes)) + 16
     return Decoder(
-        new_windows(graph, scale * (32 + (2 * jobs * lanes_in_a_job + len(frozen)) // len(graph.nodes))),
-        new_router(graph, scale * (1024 + 16 * len(graph.nodes))),
-        new_itinerary(len(batch.starts), scale * jobs * lanes_in_a_job),
+        new_windows(graph, 64 + (jobs * lanes_in_a_job + len(frozen)) // len(graph.nodes)),
+        new_router(graph, 1024 + 64 * len(graph.nodes)),
+        new_itinerary(len(batch.starts), jobs * lanes_in_a_job),
         frozen,
         np.zeros(len(batch.tasks) + len(batch.starts), np.int64),
         np.full(len(batch.starts), NONE, np.int64),
     )
 
 
-def is_cramped(decoder: Decoder) -> bool:
-    """Whether the last decoding ran out of space."""
-    overflows = (decoder.windows.used[-1], decoder.router.query[0].overflow, decoder.itinerary.extent[0].overflow)
-    return any(overflows)
+def enlarged(decoder: Decoder, graph: Graph) -> Decoder | None:
+    """A decoder with twice the space that the last decoding ran out of, or None if it had enough."""
+    windows, router, itinerary = decoder.windows, decoder.router, decoder.itinerary
+    if windows.used[-1]:
+        return decoder._replace(windows=new_windows(graph, 2 * windows.spans.shape[1]))
+    if router.query[0].overflow:
+        return decoder._replace(router=new_router(graph, 2 * len(router.labels)))
+    if itinerary.extent[0].overflow:
+        return decoder._replace(itinerary=new_itinerary(len(itinerary.tails), 2 * len(itinerary.steps)))
+    return None
 
 
 def _frozen_table(network: Network, batch: Batch) -> Table:

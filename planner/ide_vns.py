@@ -43,7 +43,7 @@ class Parts(NamedTuple):
 def ide_vns(search: Search, parts: Parts = Parts()) -> None:  # noqa: B008 (a tuple cannot change)
     run, is_small = _Run(search), len(search.batch.tasks) <= _SMALL_BATCH
     seeding, evolution, neighbourhoods = parts
-    shares = [0.02 * seeding, (0.2 if is_small else 0.8) * seeding, 0.02 * evolution]
+    shares = [0.02 * seeding, (0.1 + run.size / 200 if is_small else 0.8) * seeding, 0.02 * evolution]
     shares += [0.64 * is_small * neighbourhoods, (0.12 if is_small else 0.16) * neighbourhoods]
     listed, beamed, evolved, walked, _ = (end / sum(shares) for end in accumulate(shares))
     if seeding:
@@ -84,7 +84,7 @@ class _Run:
         for _ in search.phase(listed):
             admit(work, self.population, work.trial, list_schedule(work, queues, self._taste(), work.trial, 0))
         if self.score.best < first:
-            search.route(work.best)
+            search.route_if_time(work.best)
         if self.score.routed < math.inf:
             BeamRuns(search, self.stylist).spend(beamed)
             admit(work, self.population, work.routed, self.score.routed)
@@ -97,7 +97,7 @@ class _Run:
                 search_neighbourhoods(work, min(8, 1 + self.steps // 50))
                 admit(work, self.population, work.best, score.best)
         if score.best < best:
-            self.search.route(work.best)
+            self.search.route_if_time(work.best)
 
     def walk_in_cycles(self, until: float) -> None:
         """Traffic treats equally good solutions very differently, so several short walks beat one long one."""

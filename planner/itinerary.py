@@ -55,7 +55,7 @@ def _drop_tail(graph: Graph, windows: Windows, itinerary: Itinerary, vehicle: in
 def _count_steps(router: Router, last: int) -> int:
     count, label = 0, router.labels[last]
     while label.parent != NONE:
-        count += (label.lane != NONE) + (label.work_start != NONE)
+        count += int(label.lane != NONE) + int(label.work_start != NONE)
         label = router.labels[label.parent]
     return count
 

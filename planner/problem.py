@@ -17,7 +17,7 @@ _TASK = layout("source destination release quay is_import first_import end_impor
 _START = layout("node free arrived cargo worker", "battery")
 _DOCK = layout("free user")
 _RULES = layout(
-    "swap_cycle swap_errand look_ahead top_up crossings",
+    "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
     "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve "
     "makespan_weight delivery_weight empty_weight",
 )
@@ -116,6 +116,7 @@ def _rules(network: Network, batch: Batch) -> Table:
         ticks(policy.look_ahead),
         policy.top_up,
         network.ladder.size * batch.presets_crossings,
+        batch.parts_tasks,
         *(drain / TICKS_PER_SECOND for drain in drains),
         max(*drains, 1e-6) / TICKS_PER_SECOND,
         min(lower + policy.forecast_error + 0.01, 99.5),

@@ -21,9 +21,10 @@ def look_onward(problem: Problem, solution: Solution, onward: Ints, early: Ints)
         row, number, key = problem.tasks[task], solution.vehicle[task], solution.route[2 * task + 1]
         needed, is_new = onward[size + number], row.carrier == NONE
         onward[task] = anywhere if key < UNAIMED else needed
-        if key < PARTED and is_new and row.is_import and needed == anywhere:
+        may_part = is_new and problem.rules[0].parts_tasks == 1
+        if key < PARTED and may_part and row.is_import and needed == anywhere:
             onward[task] = HOLD
-        is_early = solution.route[2 * task] < PARTED and is_new and not row.is_import
+        is_early = solution.route[2 * task] < PARTED and may_part and not row.is_import
         early[number] = task if is_early else NONE
         onward[size + number] = row.source if is_new else row.destination
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from planner.batch import Batch
 from planner.budget import REHEARSAL, Meter
-from planner.decoder import is_cramped, new_decoder
+from planner.decoder import enlarged, new_decoder
 from planner.itinerary import DROPPED, LOAD, MOVE, SWAP, UNLOAD
 from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
@@ -16,7 +16,7 @@ from planner.solution import Solution
 from planner.workspace import new_workspace, route
 from quayline.schedule import Action, Step
 
-_LARGEST_DECODER_SCALE = 16
+_MOST_ENLARGEMENTS = 8
 _ACTIONS: dict[int, Action] = {LOAD: "load", UNLOAD: "unload", SWAP: "swap"}
 
 Result = TypeVar("Result")
@@ -32,7 +32,9 @@ class Search:
         self.random = random.Random(f"{seed}/{worker}")
         self.work = new_workspace(problem, seed, worker)
         self.score = self.work.score[0]
-        self.decoder, self._scale = new_decoder(network, batch), 1
+        self.decoder, self._enlargements = new_decoder(network, batch), 0
+        self._routing_share = 0.0
+        """The share of the budget that routing one plan takes. That much is kept back for the answer."""
         self.history: list[tuple[float, float]] = []
         """Seconds since the start and the makespan, each time a better routed plan is found."""
         self._noted = math.inf
@@ -44,14 +46,14 @@ class Search:
 
     @property
     def spent(self) -> float:
-        return self.meter.share_spent(float(self.score.evaluations))
+        return self.meter.share_spent(float(self.score.evaluations)) + self._routing_share
 
     def phase(self, until: float) -> Iterator[float]:
         """Yield the phase's progress from 0 to 1, until that share of the whole budget is spent."""
         begin = spent = self.spent
         if self.meter.budget is REHEARSAL:
             yield 0.0
-        stride = 0.0
+        stride = 2 * self._routing_share
         while spent + stride / 2 < until:
             yield (spent - begin) / (until - begin)
             self.note_progress()
@@ -59,16 +61,21 @@ class Search:
 
     def route(self, solution: Solution) -> float:
         """Route a solution into the decoder, and return its cost."""
+        before = self.spent
         cost = self.with_enough_space(lambda: route(self.work, self.decoder, solution))
+        self._routing_share = min(self._routing_share or math.inf, self.spent - before)
         self.note_progress()
         return cost
+
+    def route_if_time(self, solution: Solution) -> None:
+        if self.spent + self._routing_share <= 1 or self.score.routed == math.inf:
+            self.route(solution)
 
     def with_enough_space(self, decode: Callable[[], Result]) -> Result:
         """Decode again with a larger decoder for as long as that is what it lacks."""
         result = decode()
-        while is_cramped(self.decoder) and self._scale < _LARGEST_DECODER_SCALE:
-            self._scale *= 2
-            self.decoder = new_decoder(self.network, self.batch, self._scale)
+        while self._enlargements < _MOST_ENLARGEMENTS and (larger := enlarged(self.decoder, self.network.graph)):
+            self.decoder, self._enlargements = larger, self._enlargements + 1
             result = decode()
         return result
 

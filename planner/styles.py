@@ -77,7 +77,7 @@ class Stylist:
         crane_bound = Style(
             least_softness=0.01, head_start=3.0, thrift=0.5, relief=1.4, import_haste=0.02, stagger=0.08
         )
-        if spare < -1:
+        if spare < -1 or not self._problem.rules[0].parts_tasks:
             return [Style()]
         parted = dataclasses.replace(crane_bound if spare > 5 else Style(), early=min(3, 1 + int(spare / 3)), late=1)
         return [parted, dataclasses.replace(parted, late=0), Style()]
@@ -94,10 +94,11 @@ class Stylist:
         taste.horizon, taste.unit = horizon, self.unit
         outlasts_battery = horizon * problem.rules[0].drain_most > problem.starts.battery.min() - 5
         beam.hold_keys[:] = UNAIMED_KEY
-        late = self._busiest_yards[: min(style.late, len(problem.workers) // 4)]
+        most_parted = len(problem.workers) // 4 * problem.rules[0].parts_tasks
+        late = self._busiest_yards[: min(style.late, most_parted)]
         beam.hold_keys[late] = SWAP_FIRST_KEY if outlasts_battery else PARTED_KEY
         outlook.cranes.holds_import[:] = beam.hold_keys != UNAIMED_KEY
-        self._load_early(decoder, min(style.early, len(problem.workers) // 4))
+        self._load_early(decoder, min(style.early, most_parted))
 
     def _load_early(self, decoder: Decoder, count: int) -> None:
         problem, starts = self._problem, self._problem.starts

@@ -24,7 +24,8 @@ def warm_up(algorithm: Algorithm, announce: Callable[[str], object] | None = Non
         if algorithm.name in _warm:
             return
         done = CACHE_FOLDER / f"{algorithm.name}.done"
-        if announce and not done.exists():
+        compiles = not done.exists()
+        if announce and compiles:
             announce("Compiling the planner. This takes under a minute, and only the first time.")
         site = load_site("ladder")
         tasks = [Task("a", "import", "QC1", "YC1"), Task("b", "export", "QC2", "YC2")]
@@ -32,7 +33,7 @@ def warm_up(algorithm: Algorithm, announce: Callable[[str], object] | None = Non
         network = Network(site)
         is_hopeless(network, batch)
         solve(network, batch, algorithm, REHEARSAL, seed=0)
-        gc.collect()  # The compiler leaves much garbage, and collecting it later would eat into a budget.
-        if CACHE_FOLDER.is_dir():
+        if compiles and CACHE_FOLDER.is_dir():
+            gc.collect()  # The compiler leaves much garbage, and collecting it later would eat into a budget.
             done.touch()
         _warm.add(algorithm.name)

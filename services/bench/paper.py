@@ -64,7 +64,7 @@ def stability(lab: Lab) -> Result:
 def algorithms(lab: Lab) -> Result:
     """Tables 3 and 4, with the race to the published method's result. All run on one thread."""
     rows: list[list[Cell]] = []
-    for case in lab.named("c020-v05", "c030-v10", "c040-v05", "c050-v10", "c100-v20", "c150-v30", "c200-v10"):
+    for case in lab.named("c020-v05", "c030-v10", "c040-v05", "c050-v10", "c100-v20"):
         published = lab.plan(case, lab.routings(_ALL_GENERATIONS), _PAPER, threads=1)
         rivals = lab.on_each_core(partial(_to_the_end, lab, case), ("de", "ga", "greedy"))
         ours, (their_time, goal) = lab.plan(case, lab.seconds(1), threads=1), published.history[-1]

@@ -1,6 +1,5 @@
 """The planner against its own targets."""
 
-import os
 import random
 import subprocess
 import sys
@@ -24,6 +23,14 @@ from services.bench.lab import Case, Cell, Lab, Result, above, percent
 
 _TARGETS = {1: (1.00, 1.05), 10: (0.96, 1.01)}
 """By seconds: the most that makespan / yardstick may be in the geometric mean, and in the worst case."""
+
+# A child's peak memory starts at its parent's, so the command is started by a small process in between.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def targets(lab: Lab) -> Result:
@@ -97,12 +104,12 @@ def optima(lab: Lab) -> Result:
             Task(f"T{n}", "import" if n < size / 2 else "export", f"QC{draw()}", f"YC{draw()}") for n in range(size)
         ]
         case = Case(f"c{size}-v{vehicles}", vehicles, tasks)
-        exact, ours = lab.plan(case, lab.seconds(60), ALGORITHMS["exact"]), lab.plan(case, lab.seconds(1))
+        exact, ours = lab.plan(case, lab.seconds(30), ALGORITHMS["exact"]), lab.plan(case, lab.seconds(1))
         makespans = exact.schedule.makespan, ours.schedule.makespan
         rows.append([case.name, "yes" if exact.is_optimal else "no", *makespans, makespans[1] / makespans[0]])
     worst, proved = max(float(row[-1]) for row in rows), sum(row[1] == "yes" for row in rows)
     return Result(
-        "Tiny cases: the solver (up to 60 s) and ide-vns (1 s), makespan in seconds",
+        "Tiny cases: the solver (up to 30 s) and ide-vns (1 s), makespan in seconds",
         ["case", "proved optimal", "exact", "ide-vns", "ratio"],
         rows,
         ["exact", "ide-vns"],
@@ -198,10 +205,9 @@ def _command(case: Case, seconds: float) -> tuple[float, float, float]:
         ]
         (Path(folder) / "tasks.csv").write_text("\n".join(lines), encoding="utf-8")
         options, began = ("tasks.csv", f"--vehicles={case.vehicles}", f"--seconds={seconds}"), time.perf_counter()
-        command = [sys.executable, "-m", "services.cli", "plan", *options]
-        process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
+        command = [sys.executable, "-I", "-S", "-c", _METER, sys.executable, "-m", "services.cli", "plan", *options]
+        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if result.returncode:
         raise QuaylineError(f"quayline plan failed on {case.name}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes
+    cpu, memory = map(float, result.stdout.split()[-2:])
+    return time.perf_counter() - began, cpu, memory / (1e6 if sys.platform == "darwin" else 1e3)

@@ -1,21 +1,29 @@
 """The `quayline` command."""
 
+import gc
 import os
 import sys
 import warnings
+
+_INTERRUPTED = 130
 
 
 def main() -> None:
     """Exit with 0 on success, 2 on bad input, and 1 when the job failed."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     from quayline.errors import InputError, QuaylineError
-    from services.cli.app import app
+    from services.cli.app import build_app
     from services.cli.display import note
 
     warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
     try:
-        app(prog_name="quayline")
+        build_app("".join(sys.argv[1:2]))(prog_name="quayline")
     except QuaylineError as error:
         note(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        sys.exit(1 if stop.code == _INTERRUPTED else stop.code)
+    finally:
+        gc.freeze()  # Spares the interpreter a last collection, which takes half a second with numba loaded.

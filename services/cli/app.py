@@ -1,29 +1,28 @@
 """The table of commands."""
 
-from importlib.metadata import version
+import importlib
 from typing import Annotated
 
 import typer
 
-from services.cli import bench, clients, demo, offline, running
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+_MODULES = {
+    "demo": "demo",
+    **dict.fromkeys(("up", "serve", "emulate"), "running"),
+    **dict.fromkeys(("submit", "status", "watch", "cancel"), "clients"),
+    **dict.fromkeys(("plan", "simulate", "verify"), "offline"),
+    "bench": "bench",
+}
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"quayline {version('quayline')}")
         raise typer.Exit
 
 
-@app.callback()
-def quayline(
+def _quayline(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -31,18 +30,16 @@ def quayline(
     """A live controller for the battery-swapping AGVs of a container terminal."""
 
 
-for command in (
-    demo.demo,
-    running.up,
-    running.serve,
-    running.emulate,
-    clients.submit,
-    clients.status,
-    clients.watch,
-    clients.cancel,
-    offline.plan,
-    offline.simulate,
-    offline.verify,
-    bench.bench,
-):
-    app.command()(command)
+def build_app(first_argument: str) -> typer.Typer:
+    """If the command is known, only its own module is imported, which makes for a quicker start."""
+    app = typer.Typer(
+        callback=_quayline,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in [first_argument] if first_argument in _MODULES else _MODULES:
+        app.command()(getattr(importlib.import_module(f"services.cli.{_MODULES[name]}"), name))
+    return app

@@ -15,7 +15,7 @@ from quayline.internal.v1 import traffic_pb2
 from quayline.site import VehicleSpec
 from quayline.task import Task
 
-_OBJECTIVE = Objective(makespan=1.0, mean_delivery=1.0, empty_driving=0.1)
+_OBJECTIVE = Objective(makespan=0.2, mean_delivery=1.0, empty_driving=0.3)
 _SECONDS_THAT_DOUBLE_URGENCY = 600.0
 
 
@@ -84,6 +84,7 @@ class Round:
             battery=_battery_policy(self.network.site.vehicle),
             urgency={task.id: 1 - task.release / _SECONDS_THAT_DOUBLE_URGENCY for task in tasks},
             running=[(assignment.task, assignment.vehicle) for assignment in snapshot.running],
+            parts_tasks=False,
         )
 
     def _start(self, cut: traffic_pb2.Cut, cargo_is_known: bool) -> Start:

@@ -5,6 +5,7 @@ import pytest
 
 from planner.batch import Batch, Start
 from planner.budget import Budget, Meter
+from planner.decoder import decode
 from planner.keys import read_keys
 from planner.network import Network
 from planner.problem import build_problem
@@ -64,3 +65,9 @@ def test_the_crossing_genes_send_vehicle_5_over_crossings_6_3_4_none_2(ladder):
         elif (step.origin, step.target) in crossings:
             drives[-1].append(crossings[step.origin, step.target] + 1)
     assert drives[1:-1] == [[6], [3], [4], [], [2]]
+
+
+def test_the_decoder_gives_the_same_plan_compiled_and_interpreted(search):
+    cost, steps = search.route(search.work.trial), search.steps()
+    assert decode(search.problem, search.work.floor, search.decoder, search.work.trial) == pytest.approx(cost)
+    assert search.steps() == steps
