@@ -38,6 +38,10 @@ class Body:
         return isinstance(self.timeline.flat_at, float)
 
     @property
+    def is_parked(self) -> bool:
+        return self._left_node_at is None and self._site.nodes[self._node].places > 0
+
+    @property
     def next_event(self) -> float:
         if self.is_flat:
             return math.inf

@@ -10,6 +10,8 @@ from fleet_adapter.virtual.fleet import Participant, VirtualFleet
 from quayline.internal.clock import Clock
 from quayline.schedule import Schedule
 
+_SECONDS_TO_PARK = 4.0
+
 
 class Emulator:
     def __init__(self, fleet: VirtualFleet, broker: Broker, clock: Clock) -> None:
@@ -26,6 +28,14 @@ class Emulator:
     async def connected(self) -> None:
         for client in self._clients.values():
             await client.ready.wait()
+
+    async def wind_down(self) -> None:
+        """If the work is done, give the last vehicles a moment to reach their buffers, where a valid record ends."""
+        bodies, deadline = [vehicle.body for vehicle in self._fleet.vehicles], self._loop.time() + _SECONDS_TO_PARK
+        while self._loop.time() < deadline and not any(body.cargo for body in bodies):
+            if all(body.is_parked for body in bodies):
+                return
+            await asyncio.sleep(0.02)
 
     def stop(self) -> Schedule:
         """Leave the broker, and return what the vehicles did."""

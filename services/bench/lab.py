@@ -1,6 +1,7 @@
 """What every experiment works with: the cases, audited plans, and a form for results."""
 
 import csv
+import random
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -28,6 +29,13 @@ class Case:
     paper_makespan: float = 0.0
     yardstick: float = 0.0
     """The makespan that a simple compiled search finds in 8 s."""
+
+
+def drawn_case(size: int, vehicles: int, chance: random.Random) -> Case:
+    """The paper's recipe on the ladder: half imports, and cranes at random."""
+    cranes = [(f"QC{chance.randint(1, 5)}", f"YC{chance.randint(1, 5)}") for _ in range(size)]
+    tasks = [Task(f"T{n}", "import" if n < size / 2 else "export", *pair) for n, pair in enumerate(cranes)]
+    return Case(f"c{size}-v{vehicles}", vehicles, tasks)
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from planner.ide_vns import Parts, ide_vns
 from planner.network import Network
 from planner.problem import build_problem
 from planner.search import Search
-from quayline import QuaylineError, Task, audit
-from services.bench.lab import Case, Cell, Lab, Result, above, percent
+from quayline import QuaylineError, audit
+from services.bench.lab import Case, Cell, Lab, Result, above, drawn_case, percent
 
 _TARGETS = {1: (1.00, 1.05), 10: (0.96, 1.01)}
 """By seconds: the most that makespan / yardstick may be in the geometric mean, and in the worst case."""
@@ -99,11 +99,7 @@ def optima(lab: Lab) -> Result:
     for seed, (size, vehicles) in enumerate(
         lab.few([(3, 2), (3, 3), (4, 2), (4, 3), (4, 4), (5, 2), (5, 3), (6, 2), (6, 3)])
     ):
-        draw = partial(random.Random(seed).randint, 1, 5)
-        tasks = [
-            Task(f"T{n}", "import" if n < size / 2 else "export", f"QC{draw()}", f"YC{draw()}") for n in range(size)
-        ]
-        case = Case(f"c{size}-v{vehicles}", vehicles, tasks)
+        case = drawn_case(size, vehicles, random.Random(seed))
         exact, ours = lab.plan(case, lab.seconds(30), ALGORITHMS["exact"]), lab.plan(case, lab.seconds(1))
         makespans = exact.schedule.makespan, ours.schedule.makespan
         rows.append([case.name, "yes" if exact.is_optimal else "no", *makespans, makespans[1] / makespans[0]])

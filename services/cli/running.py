@@ -100,4 +100,5 @@ async def _emulate(site: Site, vehicles: int, broker: Broker, clock: Clock, is_c
         await asyncio.Event().wait()
 
     await until_first_ends(stop_signal(), announce())
+    await emulator.wind_down()
     return emulator.stop()

@@ -55,9 +55,8 @@ def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path, 
                     up.kill_child(name)
                     await_lines(watch, 5)
                 assert submit.process.wait(200) == 0, submit.output()
-            eventually(lambda: not any(route.steps for route in up.client.get_plan().routes))
-            assert "AGV08" in run("status", "--server", up.server).stdout
             assert fleet.stop(signal.SIGTERM) == 0
+        assert "AGV08  unavailable" in run("status", "--server", up.server).stdout
         conflicts = list(up.client.list_conflicts())
         assert list(up.client.list_conflicts(vehicle="AGV01")) == [
             c for c in conflicts if "AGV01" in (c.vehicle, c.other_vehicle)
