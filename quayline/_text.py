@@ -59,7 +59,7 @@ def name_fault(name: str) -> str | None:
     if len(name) > MAX_NAME_LENGTH:
         return f"is longer than {MAX_NAME_LENGTH} characters"
     if not name.isprintable():
-        return f"{name!r} holds a control character"
+        return f"{name!r} holds a control or invisible character"
     if name != name.strip():
         return f"{name!r} begins or ends with a space"
     return None

@@ -39,7 +39,7 @@ class Terminal(Simulation):
     ("task", "field", "message"),
     [
         (spec(""), "id", "id is missing"),
-        (spec("a\nb"), "id", "holds a control character"),
+        (spec("a\nb"), "id", "holds a control or invisible character"),
         (spec("x" * 129), "id", "longer than 128"),
         (spec(kind=0), "kind", "task 'T': kind is missing"),
         (spec(kind=9), "kind", "kind 9 is neither import nor export"),
