@@ -50,7 +50,15 @@ def targets(lab: Lab) -> Result:
         misses += above(f"the worst case at {seconds} s", max(ratios), worst_target)
     header = ["case", "yardstick", *(f"{s} s{what}" for s in _TARGETS for what in ("", " / yardstick", " gap, %"))]
     plotted = [f"{seconds} s / yardstick" for seconds in _TARGETS]
-    return Result("Makespan of ide-vns in seconds", header, rows, plotted, "makespan / yardstick", findings, misses)
+    return Result(
+        "Makespan of ide-vns: seconds, share of the yardstick, and gap to the lower bound",
+        header,
+        rows,
+        plotted,
+        "makespan / yardstick",
+        findings,
+        misses,
+    )
 
 
 def batteries(lab: Lab) -> Result:
