@@ -52,7 +52,8 @@ def demo(
     jobs = read_tasks(tasks, terminal) if tasks else demo_tasks(terminal, vehicles)
     configure_logs("demo", log_level)
     with tempfile.TemporaryDirectory(prefix="quayline-demo-") as folder:
-        record_file, show = Path(folder) / "run.json", None
+        # The fleet writes its record itself, so it is kept even if the demo fails.
+        record_file, show = out or Path(folder) / "run.json", None
         launch = Launch(site, Path(folder), broker, speed, algorithm, 0.5, log_level, grpc_port, http_port, mqtt_port)
         with contextlib.suppress(KeyboardInterrupt), running_controller(launch) as controller:
             note(f"{count(len(jobs), 'task')} for {count(vehicles, 'vehicle')} on {terminal.name}, at speed {speed:g}")
@@ -66,10 +67,8 @@ def demo(
                 show.run(vehicles, exit_when_done)
             finally:
                 controller.supervisor.stop("adapter")  # Or it would raise an alarm for each vehicle that leaves.
-        record = read_schedule(record_file) if record_file.exists() else None
-    if record and out:
-        record.write(out)
-    if record and show and show.has_parked:
+        record = read_schedule(record_file) if show and show.has_parked else None
+    if show and record:
         report_run(record, terminal, show.tasks(), show.conflicts)
     elif exit_when_done:
         raise QuaylineError("stopped before all tasks were delivered")

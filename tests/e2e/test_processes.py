@@ -55,8 +55,9 @@ def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path, 
                     up.kill_child(name)
                     await_lines(watch, 5)
                 assert submit.process.wait(200) == 0, submit.output()
+            eventually(lambda: not any(route.steps for route in up.client.get_plan().routes))
             assert fleet.stop(signal.SIGTERM) == 0
-        assert "AGV08  unavailable" in run("status", "--server", up.server).stdout
+        eventually(lambda: run("status", "--server", up.server).stdout.count("is offline") == 8)
         conflicts = list(up.client.list_conflicts())
         assert list(up.client.list_conflicts(vehicle="AGV01")) == [
             c for c in conflicts if "AGV01" in (c.vehicle, c.other_vehicle)
@@ -82,6 +83,17 @@ def test_tasks_outlive_the_controller_and_the_example_follows_its_own(tmp_path):
         example = subprocess.run([sys.executable, EXAMPLE, up.server], capture_output=True, text=True, timeout=100)
         assert example.stdout.count("TASK_STATE_DELIVERED") == 2
         eventually(lambda: up.client.get_task("kept").state == tasks_pb2.TASK_STATE_DELIVERED)
+
+
+def test_a_fleet_that_is_stopped_at_the_last_delivery_parks_before_it_writes_its_record(tmp_path, ladder):
+    task, out = Task("T", "import", "QC1", "YC1"), tmp_path / "run.json"
+    with (
+        Up(tmp_path, "--speed=25") as up,
+        Background(tmp_path, "emulate", "--vehicles=1", "--speed=25", "--broker", up.broker, "--out", out),
+    ):
+        up.client.submit_task(task)
+        eventually(lambda: up.client.get_task("T").HasField("finish_time"))
+    assert audit(read_schedule(out), ladder, [task], vehicles=1).violations == []
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
