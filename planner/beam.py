@@ -65,7 +65,7 @@ def _slot(beam: Beam, level: int, place: int) -> int:
 
 
 @inlined
-def _offer(beam: Beam, level: int, width: int, outlook: float, parent: int, task: int, vehicle: int) -> bool:
+def _offer(beam: Beam, level: int, width: int, outlook: float, parent: int, task: int, vehicle: int) -> None:
     heap, count = beam.choices[level], beam.counts[level]
     if count < width:
         index, beam.counts[level] = count, count + 1
@@ -82,10 +82,9 @@ def _offer(beam: Beam, level: int, width: int, outlook: float, parent: int, task
             heap[index] = heap[child]
             index = child
     else:
-        return False
+        return
     choice = heap[index]
     choice.parent, choice.task, choice.vehicle, choice.outlook = parent, task, vehicle, outlook
-    return True
 
 
 @compiled

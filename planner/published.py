@@ -18,8 +18,6 @@ from planner.solution import UNAIMED
 
 POPULATION, GENERATIONS, FIRST_TEMPERATURE = 50, 300, 100.0
 
-Neighbourhood = Callable[[Floats], Floats]
-
 
 class _OutOfBudgetError(Exception):
     pass

@@ -12,6 +12,7 @@ from typing import TypeVar
 from planner.algorithms import ALGORITHMS, Algorithm
 from planner.budget import Budget
 from planner.offline import Plan, battery_policy, cores, plan_with
+from planner.workspace import ROUTING_EFFORT
 from quayline import QuaylineError, Site, Task, audit, load_site, read_tasks
 
 _CASES = Path(__file__).parent / "cases"
@@ -85,7 +86,7 @@ class Lab:
 
     def routings(self, count: float) -> Budget:
         """A budget in routed plans, for the published methods."""
-        return Budget(evaluations=40 * int(min(count, 300) if self.quick else count))
+        return Budget(evaluations=ROUTING_EFFORT * int(min(count, 300) if self.quick else count))
 
     def plan(
         self,

@@ -84,7 +84,7 @@ class Planning:
         )
 
     def round_accepted(self, round_: Round, outcome: Outcome, now: float) -> None:
-        ledger, running = self.ledger, {assignment.task for assignment in round_.snapshot.running}
+        ledger = self.ledger
         for name in round_.cancelled & ledger.open.keys():
             ledger.move(ledger.open[name], tasks_pb2.TASK_STATE_CANCELLED, "", now)
         self.cancelling -= round_.cancelled
@@ -92,7 +92,7 @@ class Planning:
             task, vehicle = ledger.open.get(waiting.id), outcome.assignments.get(waiting.id, "")
             # News of the new plan's first loading can overtake the news that it was accepted.
             has_begun = task and task.state >= tasks_pb2.TASK_STATE_LOADING and task.vehicle == vehicle
-            if task and not has_begun and (vehicle or task.vehicle or waiting.id in running):
+            if task and not has_begun:
                 state = tasks_pb2.TASK_STATE_ASSIGNED if vehicle else tasks_pb2.TASK_STATE_QUEUED
                 ledger.move(task, state, vehicle, now)
 
