@@ -1,5 +1,6 @@
 """The fleet adapter without I/O: clearances and MQTT messages go in, reports and MQTT messages come out."""
 
+import math
 from collections.abc import Iterable
 
 from fleet_adapter import swap_protocol, vda5050
@@ -12,6 +13,11 @@ from quayline.internal.clock import TimeScale
 from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import Clearance, ExchangeRequest
 
+MOST_VEHICLES = 2000
+
+_TICK = 0.25
+"""The least wall-clock seconds between two looks at what is overdue."""
+
 SUBSCRIPTIONS = [
     (f"{vda5050.PREFIX}/+/+/state", 0),
     (f"{vda5050.PREFIX}/+/+/connection", 1),
@@ -22,13 +28,14 @@ SUBSCRIPTIONS = [
 class Adapter:
     def __init__(self, track: Track, scale: TimeScale) -> None:
         self._track, self._scale = track, scale
+        self.wake_at = -math.inf
         self._messages: list[Message] = []
         self._news = ExchangeRequest()
         self._legs: dict[str, Leg] | None = None
         """None until traffic has sent all clearances. Without them, every vehicle would seem astray."""
         self._vehicles: dict[str, VehicleLink] = {}
         self._stations = {
-            station.id: StationLink(station.id, RESEND_AFTER * scale.speed, self._messages)
+            station.id: StationLink(station.id, scale, RESEND_AFTER * scale.speed, self._messages)
             for station in track.site.stations.values()
             if station.kind == "swap"
         }
@@ -39,8 +46,10 @@ class Adapter:
 
     def take_news(self) -> ExchangeRequest | None:
         """What traffic should hear."""
+        if not (self._news.reports or self._news.swap_stations):
+            return None
         news, self._news = self._news, ExchangeRequest()
-        return news if news.reports or news.swap_stations else None
+        return news
 
     def lose_traffic(self) -> None:
         self._legs, self._news = None, ExchangeRequest()
@@ -49,13 +58,15 @@ class Adapter:
         """Take in traffic's clearances. The first call, and the first after `lose_traffic`, brings them all."""
         legs = {clearance.vehicle: Leg(self._track, clearance) for clearance in clearances}
         if self._legs is None:
-            self._legs = legs
+            self._legs = {name: leg for name, leg in legs.items() if leg.clearance.token}
             self._news.swap_stations.extend(station.status() for station in self._stations.values())
             for name in self._vehicles:
                 self._reconcile(name, now)
             return
         for name, leg in legs.items():
             old, self._legs[name] = self._legs.get(name), leg
+            if not leg.clearance.token:
+                del self._legs[name]
             self._reconcile(name, now, quietly=old is not None and old.clearance.token == leg.clearance.token)
 
     def receive(self, message: Message, now: float) -> None:
@@ -67,17 +78,21 @@ class Adapter:
         elif station_topic := swap_protocol.parse_topic(message.topic):
             if (station := self._stations.get(station_topic[0])) is None:
                 raise BadMessageError("the site has no such swap station")
-            station.hear(station_topic[1], message.payload)
+            station.hear(station_topic[1], message.payload, now)
             self._news.swap_stations.append(station.status())
             if station.wanted:
                 self._reconcile(station.wanted.vehicle, now)
 
     def tick(self, now: float) -> None:
+        if now < self.wake_at:
+            return
         for name, link in self._vehicles.items():
-            if link.is_overdue(now):
+            if link.wake_at <= now:
                 self._reconcile(name, now)
         for station in self._stations.values():
             station.remind(now)
+        soonest = min((link.wake_at for link in (*self._vehicles.values(), *self._stations.values())), default=math.inf)
+        self.wake_at = max(soonest, now + _TICK * self._scale.speed)
 
     def _hear_vehicle(self, address: vda5050.Address, topic: str, payload: bytes, now: float) -> None:
         name = address.serial_number
@@ -88,12 +103,15 @@ class Adapter:
         if link is None or link.address != address:
             if isinstance(body, vda5050.Connection) and body.connection_state != "ONLINE":
                 return  # The broker remembers vehicles that are long gone.
+            if link is None and len(self._vehicles) >= MOST_VEHICLES:
+                raise BadMessageError(f"{MOST_VEHICLES} vehicles have been heard already")
             link = self._vehicles.setdefault(name, VehicleLink(address, self._track, self._scale, self._messages))
         if link.address != address:
             link.has_namesake = True
         elif isinstance(body, vda5050.Connection):
-            link.hear_connection(body, now)
+            link.hear_connection(body)
         elif not link.hear_state(body, now):
+            self.wake_at = min(self.wake_at, link.wake_at)
             return
         self._reconcile(name, now)
 
@@ -101,10 +119,13 @@ class Adapter:
         if self._legs is None or name not in self._vehicles:
             return
         leg, swap_is_done = self._legs.get(name), False
-        if leg and leg.swap_station:
-            station = self._stations[leg.swap_station]
-            station.want(swap_protocol.Request(request_id=leg.action_id, vehicle=name), now)
-            swap_is_done = station.last_done == leg.action_id
+        for station in self._stations.values():
+            if leg and leg.swap_station == station.station:
+                station.want(swap_protocol.Request(request_id=leg.action_id, vehicle=name), now)
+                swap_is_done, self.wake_at = station.has_done(leg.action_id), min(self.wake_at, station.wake_at)
+            elif station.wanted and station.wanted.vehicle == name:
+                station.wanted = None
         report = self._vehicles[name].reconcile(leg, swap_is_done, now)
+        self.wake_at = min(self.wake_at, self._vehicles[name].wake_at)
         if report and not quietly:
             self._news.reports.append(report)

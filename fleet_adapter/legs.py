@@ -5,17 +5,18 @@ on a node with actions. All ids follow from the clearance, and what a vehicle al
 from its state: a restarted adapter needs nothing else.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
 from fleet_adapter import vda5050
 from fleet_adapter.vda5050 import Action, Edge, Node, NodePosition, Parameter, State
-from quayline.internal.track import Track
+from quayline.internal.geometry import distance_to_stretch
+from quayline.internal.track import DEVIATION, Track
 from quayline.internal.v1.traffic_pb2 import Clearance
 from quayline.v1 import fleet_pb2
 
-DEVIATION = 0.5
-"""Metres within which a vehicle counts as being on a point."""
+_NEAR = 4 * DEVIATION
 
 _ACTION_TYPES = {
     fleet_pb2.ACTION_LOAD: vda5050.PICK,
@@ -28,6 +29,10 @@ class Progress(NamedTuple):
     reached: int
     work: vda5050.ActionState | None = None
     """The state of the leg's work, if the vehicle has come that far."""
+
+    @property
+    def is_done(self) -> bool:
+        return self.work is not None and self.work.action_status == "FINISHED"
 
 
 class Leg:
@@ -54,8 +59,8 @@ class Leg:
         """How far a vehicle has come, or None if it is not on this leg. `node` is where it says it is."""
         first = self.clearance.first
         if state.order_id != self.order_id:
-            is_at_start = first == self.clearance.leg and node == self._points[0] and state.is_idle
-            return Progress(first) if is_at_start else None
+            is_at_start = first == self.clearance.leg and state.is_at_rest and self._stands_at_start(state, node)
+            return Progress(first) if is_at_start and not self._may_have_worked(state) else None
         reached = self._reached(state)
         if reached < first:
             return Progress(first)
@@ -67,7 +72,7 @@ class Leg:
     def order_for(self, state: State) -> tuple[int, list[Node], list[Edge]] | None:
         """The update id, nodes and edges that a vehicle on this leg lacks, if any."""
         if state.order_id != self.order_id:
-            return (0, *self._path(self.clearance.leg)) if self.clearance.granted > self.clearance.leg else None
+            return self._first_order(state) if self.clearance.granted > self.clearance.leg and state.is_idle else None
         released = [node.sequence_id for node in state.node_states if node.released]
         stitch = self.clearance.leg + max(released) // 2 if released else self._reached(state)
         if not self.clearance.first <= stitch <= self._base_end:
@@ -77,6 +82,37 @@ class Leg:
         if stitch == self._base_end and horizon == expected:
             return None
         return (state.order_update_id + 1, *self._path(stitch))
+
+    def needs_cancel(self, state: State) -> bool:
+        """Whether the leftovers of another order keep a vehicle that is on this leg from taking it."""
+        return state.order_id != self.order_id and not state.is_idle
+
+    def _stands_at_start(self, state: State, node: str) -> bool:
+        if (here := state.xy) is None:
+            return node == self._points[0]
+        is_near = math.dist(here, self._track.points[self._points[0]].xy) <= (
+            _NEAR if node == self._points[0] else DEVIATION
+        )
+        return is_near or self._is_on_first_edge(here)
+
+    def _is_on_first_edge(self, here: tuple[float, float]) -> bool:
+        if self._base_end == self.clearance.first:
+            return False
+        start, end = (self._track.points[point].xy for point in self._points[:2])
+        return distance_to_stretch(here, start, end) <= DEVIATION
+
+    def _may_have_worked(self, state: State) -> bool:
+        """A vehicle that has forgotten an order which held only work must not be made to do that work again."""
+        if len(self._points) > 1 or self._work is None or state.order_id or state.loads is None:
+            return False
+        return self._work.action == (fleet_pb2.ACTION_LOAD if state.loads else fleet_pb2.ACTION_UNLOAD)
+
+    def _first_order(self, state: State) -> tuple[int, list[Node], list[Edge]]:
+        """A vehicle that lost its order part-way along an edge is within the first node's widened deviation."""
+        nodes, edges = self._path(self.clearance.leg)
+        if (here := state.xy) and (start := nodes[0].node_position) and self._is_on_first_edge(here):
+            start.allowed_deviation = max(start.allowed_deviation, math.dist(here, (start.x, start.y)) + DEVIATION / 2)
+        return 0, nodes, edges
 
     def _reached(self, state: State) -> int:
         # Just after a new order, some vehicles still report the last sequence id of the old one.

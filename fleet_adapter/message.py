@@ -4,6 +4,8 @@ from typing import NamedTuple, TypeVar
 
 import msgspec
 
+from quayline.internal.nesting import DEEPEST_NESTING, is_too_deep
+
 LARGEST_PAYLOAD = 1 << 20
 
 Body = TypeVar("Body")
@@ -23,7 +25,9 @@ class BadMessageError(Exception):
 def decode(payload: bytes, kind: type[Body]) -> Body:
     if len(payload) > LARGEST_PAYLOAD:
         raise BadMessageError(f"it is larger than {LARGEST_PAYLOAD} bytes")
+    if is_too_deep(payload):
+        raise BadMessageError(f"it is nested more than {DEEPEST_NESTING} deep")
     try:
         return msgspec.json.decode(payload, type=kind)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise BadMessageError(str(error)) from None

@@ -2,9 +2,12 @@
 
 import asyncio
 import socket
+import ssl
+import sys
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 from urllib.parse import urlsplit
 
 import structlog
@@ -17,25 +20,33 @@ from quayline.errors import InputError
 
 _log = structlog.get_logger()
 
+_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 
-class Broker(NamedTuple):
+
+@dataclass(frozen=True)
+class Broker:
     host: str
     port: int
+    tls: ssl.SSLContext | None = None
+    user: str = ""
+    password: str = field(default="", repr=False)
 
     @classmethod
     def parse(cls, url: str) -> "Broker":
         if "@" in url:
-            raise InputError("the broker's address must not hold a user name or password")
+            raise InputError("the broker's address must not hold a user name or password; see --broker-user")
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-            if parts.scheme in ("mqtt", "tcp") and parts.hostname and parts.path in ("", "/") and parts.port != 0:
-                return cls(parts.hostname.encode("idna").decode(), parts.port or 1883)
+            if parts.scheme in _PORTS and parts.hostname and parts.path in ("", "/") and parts.port != 0:
+                tls = ssl.create_default_context() if parts.scheme in ("mqtts", "ssl") else None
+                return cls(parts.hostname.encode("idna").decode(), parts.port or _PORTS[parts.scheme], tls)
         except ValueError:
             pass
-        raise InputError(f"broker {quote(url)} is not of the form mqtt://HOST:PORT")
+        raise InputError(f"broker {quote(url)} is not of the form mqtt://HOST:PORT or mqtts://HOST:PORT")
 
     def __str__(self) -> str:
-        return f"mqtt://[{self.host}]:{self.port}" if ":" in self.host else f"mqtt://{self.host}:{self.port}"
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
 class MqttClient:
@@ -53,11 +64,15 @@ class MqttClient:
         """Set while the client is connected and subscribed."""
         self._broker, self._subscriptions = broker, list(subscriptions)
         self._on_message, self._on_ready = on_message, on_ready
-        self._loop, self._has_complained, self._is_closed = asyncio.get_running_loop(), False, False
+        self._loop, self._is_closed, self.trouble = asyncio.get_running_loop(), False, ""
         client = self._client = paho.Client(CallbackAPIVersion.VERSION2, f"quayline{uuid.uuid4().hex[:15]}")
         client.on_connect, client.on_subscribe, client.on_message = (self._connected, self._subscribed, self._received)
         client.on_disconnect = client.on_connect_fail = self._failed
         client.reconnect_delay_set(1, 2)
+        if broker.tls:
+            client.tls_set_context(broker.tls)
+        if broker.user:
+            client.username_pw_set(broker.user, broker.password or None)
         if will:
             client.will_set(*will)
         client.connect_async(broker.host, broker.port, keepalive=15)
@@ -82,13 +97,13 @@ class MqttClient:
 
     def _connected(self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
-            _log.error("the broker refuses the connection", broker=str(self._broker), reason=str(reason))
+            self._complain(f"it refuses the connection: {reason}")
         elif isinstance(connection := client.socket(), socket.socket):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             client.subscribe(self._subscriptions)
 
     def _subscribed(self, *_: Any) -> None:
-        self._has_complained = False
+        self.trouble = ""
         self._on_loop(self.ready.set)
         self._on_loop(self._on_ready)
 
@@ -97,6 +112,9 @@ class MqttClient:
 
     def _failed(self, *_: Any) -> None:
         self._on_loop(self.ready.clear)
-        if not (self._has_complained or self._is_closed):
-            self._has_complained = True
-            _log.warning("no connection to the broker; trying again", broker=str(self._broker))
+        self._complain(str(sys.exception() or "the connection has ended"))  # paho calls this from its handler.
+
+    def _complain(self, cause: str) -> None:
+        if not (self.trouble or self._is_closed):
+            self.trouble = cause
+            _log.warning("no connection to the broker; trying again", broker=str(self._broker), cause=cause)

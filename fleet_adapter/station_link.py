@@ -6,6 +6,7 @@ from fleet_adapter import swap_protocol
 from fleet_adapter.message import Message, decode
 from fleet_adapter.swap_protocol import Done, Fault, Progress, Request, State
 from quayline._text import quote
+from quayline.internal.clock import TimeScale
 from quayline.v1 import fleet_pb2
 
 _STATES = {
@@ -18,15 +19,16 @@ _STATES = {
 
 
 class StationLink:
-    def __init__(self, station: str, resend_after: float, outbox: list[Message]) -> None:
+    def __init__(self, station: str, scale: TimeScale, resend_after: float, outbox: list[Message]) -> None:
         self.station, self.last_done = station, ""
         self.wanted: Request | None = None
-        self._resend_after, self._outbox = resend_after, outbox
+        self._scale, self._resend_after, self._outbox = scale, resend_after, outbox
+        self._heard_at: float | None = None
         self._state, self._share, self._sent_at = State(status="offline"), 0.0, -math.inf
 
-    def hear(self, name: str, payload: bytes) -> None:
+    def hear(self, name: str, payload: bytes, now: float) -> None:
         if name == "state":
-            self._state = decode(payload, State)
+            self._state, self._heard_at = decode(payload, State), now
             self._share *= self._state.status == "swapping"
             self._note_done(self._state.last_done)
         elif name == "progress":
@@ -34,29 +36,39 @@ class StationLink:
         elif name == "done":
             self._note_done(decode(payload, Done).request_id)
         elif name == "fault":
-            self._state = State(status="fault", reason=decode(payload, Fault).reason)
+            self._state, self._heard_at = State(status="fault", reason=decode(payload, Fault).reason), now
+
+    def has_done(self, request_id: str) -> bool:
+        """A station that has never been heard needs no word from the controller, and gives none."""
+        return self._heard_at is None or self.last_done == request_id
 
     def want(self, request: Request, now: float) -> None:
         if request != self.wanted:
             self.wanted, self._sent_at = request, -math.inf
         self.remind(now)
 
+    @property
+    def wake_at(self) -> float:
+        is_known = self.wanted is None or self.wanted.request_id in (self._state.request_id, self.last_done)
+        return math.inf if is_known else self._sent_at + self._resend_after
+
     def remind(self, now: float) -> None:
         """Repeat the request until the station's state shows that it has it."""
-        request = self.wanted
-        is_known = request is None or request.request_id in (self._state.request_id, self.last_done)
-        if request and not is_known and now >= self._sent_at + self._resend_after:
+        if self.wanted and now >= self.wake_at:
             self._sent_at = now
-            self._outbox.append(swap_protocol.message(self.station, request))
+            self._outbox.append(swap_protocol.message(self.station, self.wanted))
 
     def status(self) -> fleet_pb2.SwapStation:
-        state = self._state
+        state, heard_at = self._state, self._heard_at
         return fleet_pb2.SwapStation(
             id=self.station,
             state=_STATES[state.status],
             vehicle=state.vehicle[:128],
             progress=self._share,
             problem=f"reports the fault {quote(state.reason)}" if state.status == "fault" else "",
+            charged=state.charged,
+            ready_times=[self._scale.stamp((heard_at or 0.0) + seconds) for seconds in state.ready_in],
+            report_time=None if heard_at is None else self._scale.stamp(heard_at),
         )
 
     def _note_done(self, request_id: str) -> None:

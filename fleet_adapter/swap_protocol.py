@@ -1,6 +1,6 @@
 """The messages between the controller and a swap station, as `docs/mqtt.md` defines them."""
 
-from typing import Literal
+from typing import Annotated, Literal
 from urllib.parse import quote, unquote
 
 import msgspec
@@ -22,6 +22,8 @@ class State(Body):
     vehicle: str = ""
     last_done: str = ""
     reason: str = ""
+    charged: Annotated[int, msgspec.Meta(ge=0, le=1000)] | None = None
+    ready_in: Annotated[list[Annotated[float, msgspec.Meta(ge=0, le=1e7)]], msgspec.Meta(max_length=1000)] = []
 
 
 class Request(Body):

@@ -1,7 +1,7 @@
 """The parts of VDA 5050 2.1 that Quayline uses. Fields that it does not know are ignored."""
 
 from collections import Counter
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 import msgspec
 
@@ -13,7 +13,9 @@ PREFIX = "uagv/v2"
 
 PICK, DROP, SWAP_BATTERY = "pick", "drop", "swapBattery"
 CANCEL_ORDER, STATE_REQUEST = "cancelOrder", "stateRequest"
+START_PAUSE, STOP_PAUSE = "startPause", "stopPause"
 
+Metres = Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)]
 ActionStatus = Literal["WAITING", "INITIALIZING", "RUNNING", "PAUSED", "FINISHED", "FAILED"]
 
 
@@ -24,7 +26,7 @@ class Part(msgspec.Struct, rename="camel", omit_defaults=True, kw_only=True):
 class Header(Part):
     header_id: int
     timestamp: str
-    version: str
+    version: Annotated[str, msgspec.Meta(max_length=32)]
     manufacturer: str
     serial_number: str
 
@@ -108,15 +110,15 @@ class ActionState(Part):
 
 
 class Position(Part):
-    x: float
-    y: float
+    x: Metres
+    y: Metres
     theta: float
     map_id: str
     position_initialized: bool
 
 
 class Battery(Part):
-    battery_charge: float
+    battery_charge: Annotated[float, msgspec.Meta(ge=0, le=100)]
     charging: bool
 
 
@@ -157,6 +159,18 @@ class State(Header):
     safety_state: Safety
     agv_position: Position | None = None
     loads: list[Load] | None = None
+    paused: bool = False
+
+    @property
+    def xy(self) -> tuple[float, float] | None:
+        position = self.agv_position
+        return (position.x, position.y) if position and position.position_initialized else None
+
+    def has_dropped_base_of(self, earlier: "State") -> bool:
+        """Whether nodes that were released to the vehicle are gone, although it has not reached them."""
+        if self.node_states or self.order_id != earlier.order_id:
+            return False
+        return any(node.released and node.sequence_id > self.last_node_sequence_id for node in earlier.node_states)
 
     @property
     def is_at_rest(self) -> bool:

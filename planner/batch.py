@@ -20,6 +20,9 @@ class Start:
     cargo: str = ""
     """The task on board, which must be in the batch."""
     takes_work: bool = True
+    drain: float = 1.0
+    """Its battery use, as a multiple of the site's."""
+    must_swap: bool = False
 
 
 class Window(NamedTuple):
@@ -78,6 +81,10 @@ class Batch:
     """A task's weight in the mean delivery time, if it is not 1."""
     running: Sequence[tuple[str, str]] = ()
     """The plan that is being driven, as task and vehicle in order of loading. The search starts from it."""
+    stocks: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """By swap station with a finite stock: when each of its batteries is charged."""
+    horizon: float = math.inf
+    """Steps are wanted only for the tasks to which vehicles turn before this. A later plan brings the others."""
     presets_crossings: bool = False
     """Whether route keys name the crossings of a ladder, as in the paper."""
     parts_tasks: bool = True

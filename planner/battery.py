@@ -8,7 +8,7 @@ in the part of the queue that would be late swap now, one each time the sum says
 spreads the swaps at the stations' own pace.
 """
 
-from planner.floor import Floor, soonest_service
+from planner.floor import Floor, next_battery, soonest_service
 from planner.jit import FOREVER, Row, compiled, inlined
 from planner.problem import NONE, Problem
 
@@ -19,13 +19,14 @@ _WORTH_SWAPPING_BELOW = 90.0
 @inlined
 def level_at(problem: Problem, vehicle: Row, time: int) -> float:
     """The battery of a vehicle that stands from when it is free until `time`."""
-    return vehicle.battery - max(0, time - vehicle.free) * problem.rules[0].drain_standing
+    return vehicle.battery - max(0, time - vehicle.free) * problem.rules[0].drain_standing * vehicle.drain
 
 
 @inlined
 def is_worth_topping_up(problem: Problem, vehicle: Row) -> bool:
     rules = problem.rules[0]
-    return vehicle.battery < max(min(rules.swap_if_free_below, _WORTH_SWAPPING_BELOW), rules.swap_below)
+    level = max(min(rules.swap_if_free_below, _WORTH_SWAPPING_BELOW), rules.swap_below)
+    return vehicle.battery < level or vehicle.must_swap == 1
 
 
 @inlined
@@ -42,10 +43,11 @@ def best_station(problem: Problem, floor: Floor, number: int, onward: int) -> tu
     best, best_back, best_score = NONE, FOREVER, FOREVER
     for station in graph.swap_stations:
         way, place = graph.travel[station, vehicle.node], graph.stations[station]
-        start = soonest_service(problem, floor, station, number, vehicle.free + way)
+        arrival = max(vehicle.free + way, next_battery(problem, floor, station))
+        start = soonest_service(problem, floor, station, number, arrival)
         back = start + place.ticks + graph.travel[onward, place.node]
         # If no station is within reach, the one that comes nearest to it is the best.
-        left = level_at(problem, vehicle, start - way) - way * problem.rules[0].drain_empty
+        left = level_at(problem, vehicle, start - way) - way * problem.rules[0].drain_empty * vehicle.drain
         score = back + int(max(0.0, 1.0 - left) * 1e9)
         if score < best_score:
             best, best_back, best_score = station, back, score
@@ -55,11 +57,11 @@ def best_station(problem: Problem, floor: Floor, number: int, onward: int) -> tu
 @inlined
 def _deadline(problem: Problem, vehicle: Row, clock: int) -> int:
     rules = problem.rules[0]
-    spare = level_at(problem, vehicle, clock) - rules.reserve
-    if spare < 0 and vehicle.battery > rules.reserve:
-        return vehicle.free + int((vehicle.battery - rules.reserve) / rules.drain_standing)
+    # Both in percent at the site's own drain.
+    spare = level_at(problem, vehicle, clock) / vehicle.drain - rules.reserve
+    spare_when_free = vehicle.battery / vehicle.drain - rules.reserve
     if spare < 0:
-        return vehicle.free + int((vehicle.battery - rules.reserve) / rules.drain_most)
+        return vehicle.free + int(spare_when_free / (rules.drain_standing if spare_when_free > 0 else rules.drain_most))
     return max(clock, vehicle.free) + int(spare / rules.drain_most)
 
 
@@ -81,7 +83,7 @@ def _late_part(problem: Problem, floor: Floor, end: int) -> tuple[int, int]:
     """How many ranks hold a vehicle that a queue formed at `end` serves late, and when it must form."""
     stations_free = FOREVER
     for station in problem.graph.swap_stations:
-        stations_free = min(stations_free, floor.docks[station].free)
+        stations_free = min(stations_free, max(floor.docks[station].free, next_battery(problem, floor, station)))
     late, must_form = 0, FOREVER
     for rank in range(len(floor.by_deadline)):
         latest = floor.vehicles[floor.by_deadline[rank]].deadline - rank * problem.rules[0].swap_cycle
@@ -104,7 +106,7 @@ def next_swap(problem: Problem, floor: Floor, number: int, source: int, start: i
         vehicle = floor.vehicles[number]
         if vehicle.cargo == NONE and is_worth_topping_up(problem, vehicle):
             station, back = best_station(problem, floor, number, source)
-            if vehicle.battery < rules.swap_below or back <= start:  # Eq. 13 and Eq. 12
+            if vehicle.battery < rules.swap_below or vehicle.must_swap == 1 or back <= start:  # Eq. 13 and Eq. 12
                 return number, station, 0
     if end <= floor.tally[0].alarm:
         return NONE, NONE, 0

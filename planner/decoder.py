@@ -7,15 +7,26 @@ import numpy as np
 
 from planner.batch import Batch
 from planner.battery import best_station, is_worth_topping_up, level_at, may_need_swap, next_swap, rank_by_deadline
-from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, present, reset
+from planner.floor import (
+    Floor,
+    book_load,
+    book_swap,
+    book_unload,
+    cost,
+    forecast,
+    next_battery,
+    note_level,
+    present,
+    reset,
+)
 from planner.itinerary import LOAD, MOVE, SWAP, UNLOAD, Itinerary, commit, new_itinerary
-from planner.jit import FOREVER, Ints, Row, Table, compiled, filled, inlined, layout
+from planner.jit import FOREVER, NEVER, Ints, Row, Table, compiled, filled, inlined, layout
 from planner.network import Graph, Network, ticks
 from planner.problem import NONE, Problem
 from planner.route_keys import HOLD, crossing, look_onward, way_in
 from planner.router import Router, find_route, new_router
 from planner.solution import PARTED_AFTER_SWAP, Solution
-from planner.windows import Windows, block, block_drive, block_stay, new_windows, touches_of
+from planner.windows import Windows, block, block_drive, block_stay, new_windows, stay_window, touches_of
 
 _CLAIM, _STAY, _DRIVE = range(3)
 _FROZEN = layout("kind place start end owner")
@@ -123,7 +134,8 @@ def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int,
     vehicle.held = holds
     if holds:
         rules, tail = problem.rules[0], itinerary.tails[number]
-        vehicle.battery = level_at(problem, vehicle, tail.arrived - driven) - driven * rules.drain_loaded
+        used = driven * rules.drain_loaded * vehicle.drain
+        vehicle.battery = level_at(problem, vehicle, tail.arrived - driven) - used
         vehicle.node, vehicle.free = tail.node, tail.arrived
     return True
 
@@ -135,14 +147,23 @@ def _first_aim(problem: Problem, number: int) -> int:
 
 
 @inlined
+def _may_stay(problem: Problem, decoder: Decoder, number: int) -> bool:
+    graph, start = problem.graph, problem.starts[number]
+    if graph.nodes[start.node].is_buffer == 0:
+        return False
+    opens, closes = stay_window(graph, decoder.windows, start.node, start.free, 0, number)
+    return opens == start.free and closes >= NEVER
+
+
+@inlined
 def _park_all(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
-    """Give a tail to each vehicle that starts outside a buffer. One of them can always go first."""
+    """Give a tail to each vehicle that cannot stay for good where it starts."""
     waiting, moved = True, True
     while waiting and moved:
         waiting = moved = False
         for number in range(len(problem.starts)):
             tail = decoder.itinerary.tails[number]
-            if tail.first == tail.end and not problem.graph.nodes[tail.node].is_buffer:
+            if tail.first == tail.end and not _may_stay(problem, decoder, number):
                 found = _go(problem, floor, decoder, number, _first_aim(problem, number), False)
                 waiting, moved = waiting or not found, moved or found
     return not waiting
@@ -150,7 +171,7 @@ def _park_all(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
 
 @compiled
 def _swap(problem: Problem, floor: Floor, decoder: Decoder, number: int, station: int, not_before: int) -> bool:
-    _add_goal(decoder.router, SWAP, station, NONE, not_before)
+    _add_goal(decoder.router, SWAP, station, NONE, max(not_before, next_battery(problem, floor, station)))
     return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, False)
 
 
@@ -216,7 +237,8 @@ def _tend_idle(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
     rank_by_deadline(problem, floor, 0)
     for number in floor.by_deadline:
         vehicle = floor.vehicles[number]
-        if places > 0 and vehicle.free <= rules.look_ahead and is_worth_topping_up(problem, vehicle):
+        is_idle = places > 0 and vehicle.free <= rules.look_ahead
+        if (is_idle or vehicle.must_swap * stations > 0) and is_worth_topping_up(problem, vehicle):
             places -= 1
             station = best_station(problem, floor, number, len(problem.graph.travel) - 1)[0]
             if not _swap(problem, floor, decoder, number, station, 0):
@@ -233,7 +255,7 @@ def _note_last_levels(problem: Problem, floor: Floor, itinerary: Itinerary) -> N
             step = itinerary.steps[index]
             driven, end = driven + step.end - step.start, max(end, step.end)
         standing = level_at(problem, floor.vehicles[number], end - driven)
-        note_level(floor, standing - driven * rules.drain_empty)
+        note_level(floor, standing - driven * rules.drain_empty * floor.vehicles[number].drain)
 
 
 @compiled
@@ -275,9 +297,9 @@ def route_part(problem: Problem, floor: Floor, decoder: Decoder, solution: Solut
 
 
 @inlined
-def decode(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution) -> float:
-    """Route a repaired solution into the decoder's itinerary. Return its cost, or infinity."""
+def decode(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, tasks: int) -> float:
+    """Route the first tasks of a repaired solution into the decoder's itinerary. Return the cost, or infinity."""
     look_onward(problem, solution, decoder.onward, decoder.early)
-    if begin(problem, floor, decoder) and route_part(problem, floor, decoder, solution, 0, len(solution.order)):
+    if begin(problem, floor, decoder) and route_part(problem, floor, decoder, solution, 0, tasks):
         return finish(problem, floor, decoder)
     return math.inf

@@ -8,7 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.battery import level_at, may_need_swap, next_swap
-from planner.floor import Floor, book_load, book_swap, book_unload, cost, forecast, note_level, reset, soonest_service
+from planner.floor import (
+    Floor,
+    book_load,
+    book_swap,
+    book_unload,
+    cost,
+    forecast,
+    next_battery,
+    note_level,
+    reset,
+    soonest_service,
+)
 from planner.jit import Ints, compiled, inlined
 from planner.problem import NONE, Problem
 from planner.solution import Solution
@@ -70,7 +81,8 @@ def _swap_before(problem: Problem, floor: Floor, task: int, number: int) -> None
             return
         vehicle = floor.vehicles[swapper]
         way = problem.graph.travel[station, vehicle.node]
-        start = soonest_service(problem, floor, station, swapper, max(vehicle.free + way, not_before))
+        arrival = max(vehicle.free + way, not_before, next_battery(problem, floor, station))
+        start = soonest_service(problem, floor, station, swapper, arrival)
         book_swap(problem, floor, swapper, station, start, way)
 
 

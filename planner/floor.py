@@ -14,8 +14,8 @@ _SECONDS_FOR_EACH_MISSING_PERCENT = 1e5
 
 # `battery` is the level at the time `free`. A vehicle is `held` while it is parked with a parted task.
 # `exit_key` is the second route key of its last task.
-_VEHICLE = layout("node free cargo deadline held", "battery exit_key")
-_DOCK = layout("free user imports_done")
+_VEHICLE = layout("node free cargo deadline held must_swap", "battery drain exit_key")
+_DOCK = layout("free user imports_done swaps")
 # No swap is needed for a task that ends before `alarm`.
 _TALLY = layout("makespan empty alarm", "delivery shortfall")
 
@@ -48,10 +48,10 @@ def reset(problem: Problem, floor: Floor) -> None:
             start.cargo,
             start.battery,
         )
-        vehicle.held, vehicle.exit_key = 0, 0.0
+        vehicle.held, vehicle.exit_key, vehicle.must_swap, vehicle.drain = 0, 0.0, start.must_swap, start.drain
     for number in range(len(floor.docks)):
         dock, known = floor.docks[number], problem.docks[number]
-        dock.free, dock.user, dock.imports_done = known.free, known.user, 0
+        dock.free, dock.user, dock.imports_done, dock.swaps = known.free, known.user, 0, 0
     for rank in range(len(floor.by_deadline)):
         floor.by_deadline[rank] = problem.workers[rank]
     tally = floor.tally[0]
@@ -77,6 +77,12 @@ def soonest_service(problem: Problem, floor: Floor, station: int, vehicle: int, 
 
 
 @inlined
+def next_battery(problem: Problem, floor: Floor, station: int) -> int:
+    """When a swap station has a charged battery for its next swap."""
+    return problem.batteries[station, min(floor.docks[station].swaps, problem.batteries.shape[1] - 1)]
+
+
+@inlined
 def forecast(problem: Problem, floor: Floor, task: Row, number: int) -> tuple[int, int]:
     """When a vehicle would begin to load a task and to unload it, if the lanes were empty."""
     graph, vehicle = problem.graph, floor.vehicles[number]
@@ -96,7 +102,7 @@ def serve(problem: Problem, floor: Floor, number: int, station: int, start: int,
     rules, vehicle, dock = problem.rules[0], floor.vehicles[number], floor.docks[station]
     end = start + problem.graph.stations[station].ticks
     drain = rules.drain_empty if vehicle.cargo == NONE else rules.drain_loaded
-    vehicle.battery -= driven * drain + (end - vehicle.free - driven) * rules.drain_standing
+    vehicle.battery -= vehicle.drain * (driven * drain + (end - vehicle.free - driven) * rules.drain_standing)
     vehicle.node, vehicle.free = problem.graph.stations[station].node, end
     if vehicle.cargo == NONE:
         floor.tally[0].empty += driven
@@ -126,8 +132,9 @@ def book_swap(problem: Problem, floor: Floor, number: int, station: int, start: 
     """Eq. 6: a swap gives a full battery."""
     serve(problem, floor, number, station, start, driven)
     vehicle = floor.vehicles[number]
-    note_level(floor, vehicle.battery + (vehicle.free - start) * problem.rules[0].drain_standing)
-    vehicle.battery, floor.tally[0].alarm = 100.0, -FOREVER
+    note_level(floor, vehicle.battery + (vehicle.free - start) * problem.rules[0].drain_standing * vehicle.drain)
+    vehicle.battery, vehicle.must_swap, floor.tally[0].alarm = 100.0, 0, -FOREVER
+    floor.docks[station].swaps += 1
 
 
 @inlined

@@ -1,8 +1,10 @@
 """A site as tables for compiled code."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
@@ -32,6 +34,16 @@ class Spacing:
     """Between two vehicles that enter a lane in the same direction, where the node gap is too little."""
 
 
+@dataclass(frozen=True)
+class Closure:
+    """What is blocked for a long time. Only frozen windows keep routes out of it; this makes estimates agree."""
+
+    lanes: frozenset[tuple[str, str]] = frozenset()
+    stations: frozenset[str] = frozenset()
+    seconds: float = 0.0
+    """How long."""
+
+
 class Graph(NamedTuple):
     nodes: Table
     lanes: Table
@@ -55,8 +67,8 @@ def ticks(seconds: float) -> int:
 class Network:
     """A site's `Graph`, with the names that its numbers stand for."""
 
-    def __init__(self, site: Site, spacing: Spacing | None = None) -> None:
-        self.site = site
+    def __init__(self, site: Site, spacing: Spacing | None = None, closure: Closure | None = None) -> None:
+        self.site, self.closure = site, closure or Closure()
         self.spacing = spacing or Spacing(site.vehicle.headway)
         self.node_number = {node: number for number, node in enumerate(site.nodes)}
         self.station_number = {station: number for number, station in enumerate(site.stations)}
@@ -64,9 +76,12 @@ class Network:
         self.lane_number = {ends: number for number, ends in enumerate(self.lane_ends)}
         self._backwards: nx.DiGraph[str] = nx.DiGraph()
         self._backwards.add_nodes_from(site.nodes)
-        self._backwards.add_weighted_edges_from((b, a, ticks(site.drive_seconds(a, b))) for a, b in site.lanes)
+        for a, b in site.lanes:
+            wait = self.closure.seconds * ((a, b) in self.closure.lanes)
+            self._backwards.add_edge(b, a, weight=ticks(site.drive_seconds(a, b) + wait))
         self.ladder = find_ladder(site)
         stations = list(site.stations.values())
+        swaps = [i for i, s in enumerate(stations) if s.kind == "swap" and s.id not in self.closure.stations]
         station_table, ways_in = self._stations()
         self.graph = Graph(
             nodes=self._nodes(),
@@ -74,7 +89,7 @@ class Network:
             stations=station_table,
             ways_in=ways_in,
             travel=np.array([self._travel_to(nodes) for nodes in [*([s.node] for s in stations), site.buffers]]),
-            swap_stations=np.array([i for i, s in enumerate(stations) if s.kind == "swap"], np.int64),
+            swap_stations=np.array(swaps, np.int64),
             gap=ticks(self.spacing.node_gap),
         )
 
@@ -82,6 +97,31 @@ class Network:
         """The drive to the nearest swap station."""
         drives = self.graph.travel[self.graph.swap_stations, self.node_number[node]]
         return int(drives.min(initial=NOWHERE)) / TICKS_PER_SECOND
+
+    @cached_property
+    def longest_way_to_swap(self) -> float:
+        ways = map(self.seconds_to_swap, [*self.site.buffers, *self.site.station_at])
+        return max(way for way in ways if way < (self.closure.seconds or math.inf))
+
+    @cached_property
+    def longest_task(self) -> float:
+        """Seconds for the longest drive to a crane, as much again to another, and the work at both."""
+        ways = self.graph.travel[:-1, self.graph.stations.node] / TICKS_PER_SECOND
+        longest = ways[ways < (self.closure.seconds or math.inf)].max(initial=0.0)
+        return 2 * float(longest + max((station.seconds for station in self.site.stations.values()), default=0.0))
+
+    def can_work_from(self, node: str) -> bool:
+        return bool(self.graph.travel[:, self.node_number[node]].max() < NOWHERE)
+
+    def with_handling(self, seconds: Mapping[str, float]) -> "Network":
+        """The same network, in which some stations take other times."""
+        if not seconds:
+            return self
+        network, stations = copy.copy(self), self.graph.stations.copy()
+        for name, time in seconds.items():
+            stations.ticks[self.station_number[name]] = ticks(time)
+        network.graph = self.graph._replace(stations=stations)
+        return network
 
     def _nodes(self) -> Table:
         origins = [self.node_number[origin] for origin, _ in self.lane_ends]
@@ -124,6 +164,7 @@ class Network:
         for station in self.site.stations.values():
             first, node = len(ways_in), self.node_number[station.node]
             origins = [origin for origin in self._backwards.succ[station.node] if origin in reachable]
+            origins = [origin for origin in origins if (origin, station.node) not in self.closure.lanes] or origins
             ways_in += [self.lane_number[origin, station.node] for origin in origins]
             rows.append((node, ticks(station.seconds), self._changeover(station), first, len(ways_in)))
         return filled(_STATION, rows), np.array(ways_in, np.int64)
@@ -133,7 +174,8 @@ class Network:
         entries = self._backwards.succ[station.node]
         exits = self._backwards.pred[station.node]
         dead_end = len(entries) == 1 and entries.keys() == exits.keys()
-        out_and_in = sum(lane["weight"] for lane in [*entries.values(), *exits.values()]) if dead_end else 0
+        ways = [way for other in entries for way in ((other, station.node), (station.node, other))] if dead_end else []
+        out_and_in = sum(ticks(self.site.drive_seconds(*way)) for way in ways)
         return ticks(self.spacing.node_gap) + out_and_in
 
     def _travel_to(self, targets: list[str]) -> list[int]:

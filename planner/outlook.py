@@ -87,7 +87,7 @@ def _swaps_to_come(problem: Problem, floor: Floor, horizon: float) -> float:
     drain = (rules.drain_standing + rules.drain_loaded) / 2
     for number in problem.workers:
         vehicle = floor.vehicles[number]
-        lack = (horizon - vehicle.free) * drain - vehicle.battery + rules.swap_below
+        lack = (horizon - vehicle.free) * drain * vehicle.drain - vehicle.battery + rules.swap_below
         swaps += min(1.0, max(0.0, lack / 8)) + max(0.0, lack / 90 - 1)
     return swaps
 

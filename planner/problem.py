@@ -1,5 +1,6 @@
 """A batch as tables for compiled code."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from planner.network import Graph, Network, ticks
 
 NONE = -1
 
+_SWAPS_FORESEEN = 64
+
 _TASK = layout("source destination release quay is_import first_import end_import carrier", "urgency")
 # `worker` is a vehicle's place among the workers, or NONE if it takes no new tasks.
-_START = layout("node free arrived cargo worker", "battery")
+_START = layout("node free arrived cargo worker must_swap", "battery drain")
 _DOCK = layout("free user")
 _RULES = layout(
     "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
@@ -31,6 +34,8 @@ class Problem(NamedTuple):
     starts: Table
     docks: Table
     """For each station, when its promised work ends, and with which vehicle."""
+    batteries: Ints
+    """`batteries[station, k]` is the soonest that a battery is charged for its k-th swap."""
     workers: Ints
     """The vehicles that take new tasks."""
     rules: Table
@@ -48,21 +53,39 @@ def build_problem(network: Network, batch: Batch) -> Problem:
             ticks(start.arrived),
             task_number[start.cargo] if start.cargo else NONE,
             place.get(number, NONE),
+            start.must_swap,
             start.battery,
+            start.drain,
         )
         for number, start in enumerate(batch.starts)
     ]
     tasks, imports = _tasks(network, batch)
     docks, rules = _docks(network, batch), _rules(network, batch)
-    return Problem(network.graph, tasks, imports, filled(_START, starts), docks, np.array(workers, np.int64), rules)
+    fleet, batteries = filled(_START, starts), _batteries(network, batch)
+    return Problem(network.graph, tasks, imports, fleet, docks, batteries, np.array(workers, np.int64), rules)
+
+
+def _batteries(network: Network, batch: Batch) -> Ints:
+    """Beyond the stock that is known, each battery is taken to be swapped in as soon as it is charged."""
+    ready = np.zeros((len(network.site.stations), _SWAPS_FORESEEN), np.int64)
+    for name, stock in batch.stocks.items():
+        station, times = network.site.stations[name], sorted(max(0.0, time) for time in stock)
+        for swap in range(_SWAPS_FORESEEN):
+            times.append(times[swap] + station.seconds + station.charge_seconds)
+        ready[network.station_number[name]] = [ticks(time) for time in times[:_SWAPS_FORESEEN]]
+    return ready
 
 
 def _docks(network: Network, batch: Batch) -> Table:
     last_use: dict[str, tuple[float, ...]] = defaultdict(lambda: (-NEVER, NONE))
+    # A vehicle that is held up for long on its way to a station leaves the station free until then.
+    horizon = network.closure.seconds / 2 or math.inf
     for stay in batch.frozen.stays:
-        last_use[stay.node] = max(last_use[stay.node], (ticks(stay.end), NONE))
+        if stay.start < horizon:
+            last_use[stay.node] = max(last_use[stay.node], (ticks(stay.end), NONE))
     for number, start in enumerate(batch.starts):
-        last_use[start.node] = ticks(start.free), number
+        if start.arrived < horizon:
+            last_use[start.node] = ticks(start.free), number
     return filled(_DOCK, [last_use[station.node] for station in network.site.stations.values()])
 
 
@@ -108,8 +131,10 @@ def _rules(network: Network, batch: Batch) -> Table:
         lower = upper = max(lower, policy.single_threshold)
     cycle, longest_way = 0, 0.0
     if len(swaps):
-        cycle = round(1 / np.sum(1 / (swaps["ticks"] + swaps["changeover"])))
-        longest_way = max(map(network.seconds_to_swap, [*site.buffers, *site.station_at]))
+        stations = [list(site.stations.values())[number] for number in graph.swap_stations]
+        charging = [ticks(s.charge_seconds / len(batch.stocks[s.id])) if s.id in batch.stocks else 0 for s in stations]
+        cycle = round(1 / np.sum(1 / np.maximum(swaps["ticks"] + swaps["changeover"], charging)))
+        longest_way = network.longest_way_to_swap
     row = (
         cycle,
         int(swaps["ticks"].mean()) + ticks(longest_way) if len(swaps) else 0,

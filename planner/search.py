@@ -3,7 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from planner.batch import Batch
 from planner.budget import REHEARSAL, Meter
@@ -20,6 +20,16 @@ _MOST_ENLARGEMENTS = 8
 _ACTIONS: dict[int, Action] = {LOAD: "load", UNLOAD: "unload", SWAP: "swap"}
 
 Result = TypeVar("Result")
+
+
+class Carriage(NamedTuple):
+    """A task in a plan."""
+
+    loading: float
+    """When that begins. Infinitely far back for a box that is on board at the start."""
+    delivery: float
+    task: str
+    vehicle: str
 
 
 class Search:
@@ -62,7 +72,7 @@ class Search:
     def route(self, solution: Solution) -> float:
         """Route a solution into the decoder, and return its cost."""
         before = self.spent
-        cost = self.with_enough_space(lambda: route(self.work, self.decoder, solution))
+        cost = self.with_enough_space(lambda: route(self.work, self.decoder, solution, len(solution.order)))
         self._routing_share = min(self._routing_share or math.inf, self.spent - before)
         self.note_progress()
         return cost
@@ -95,6 +105,29 @@ class Search:
         solution.order[:] = [*kept, *(number for number in tasks.values() if number not in kept)]
         solution.vehicle[list(kept)] = list(kept.values())
         return len(kept)
+
+    def carriages(self) -> list[Carriage]:
+        """The tasks of the plan that was routed last, in order of loading."""
+        itinerary, loadings = self.decoder.itinerary, dict[int, float]()
+        steps, carriages = itinerary.steps[: itinerary.extent[0].steps], []
+        for vehicle, action, _, task, start, end in steps[(steps.action == LOAD) | (steps.action == UNLOAD)].tolist():
+            if action == LOAD:
+                loadings[task] = start / TICKS_PER_SECOND
+            else:
+                names = self.batch.tasks[task].id, self.batch.starts[vehicle].vehicle
+                carriages.append(Carriage(loadings.get(task, -math.inf), end / TICKS_PER_SECOND, *names))
+        return sorted(carriages)
+
+    def keep_beginning(self, solution: Solution, carriages: list[Carriage], seconds: float) -> None:
+        """Route a solution again, only as far as the last task to which a vehicle turns within `seconds`."""
+        free, soon = {start.vehicle: start.free for start in self.batch.starts}, set()
+        for carriage in carriages:
+            soon |= {carriage.task} if free[carriage.vehicle] < seconds or carriage.loading < 0 else set()
+            free[carriage.vehicle] = carriage.delivery
+        order = solution.order.tolist()
+        count = max((place for place, task in enumerate(order, 1) if self.batch.tasks[task].id in soon), default=0)
+        if count < len(order) and route(self.work, self.decoder, solution, count) == math.inf:
+            self.route(solution)
 
     def steps(self) -> dict[str, list[Step]]:
         """The plan that was routed last, by vehicle."""

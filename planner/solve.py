@@ -10,7 +10,7 @@ from planner.batch import Batch
 from planner.budget import Budget, Meter
 from planner.network import Network
 from planner.problem import build_problem
-from planner.search import Search
+from planner.search import Carriage, Search
 from quayline.schedule import Step
 
 _EXTRA_MARGINS = (3.0, 8.0, 20.0, 40.0)
@@ -21,6 +21,8 @@ _EXTRA_MARGINS = (3.0, 8.0, 20.0, 40.0)
 class Solved:
     steps: dict[str, list[Step]]
     """By vehicle, in the batch's time."""
+    carriages: list[Carriage]
+    """Of the whole plan, even beyond the batch's horizon."""
     runs_flat: bool
     evaluations: int
     history: list[tuple[float, float]]
@@ -47,9 +49,12 @@ def solve(
     if best.score.routed == math.inf or best.route(best.work.routed) == math.inf:
         return None
     final = _rescue_batteries(best)
-    steps, runs_flat = best.answer or final.steps(), bool(final.work.floor.tally[0].shortfall > 0)
+    carriages, runs_flat = final.carriages(), bool(final.work.floor.tally[0].shortfall > 0)
+    if batch.horizon < math.inf:
+        final.keep_beginning(best.work.routed, carriages, batch.horizon)
+    steps = best.answer or final.steps()
     evaluations = sum(int(search.score.evaluations) for search in searches)
-    return Solved(steps, runs_flat, evaluations, history, best.bound, best.is_optimal, best.traffic_free)
+    return Solved(steps, carriages, runs_flat, evaluations, history, best.bound, best.is_optimal, best.traffic_free)
 
 
 def _run(algorithm: Algorithm, searches: list[Search], meter: Meter) -> None:

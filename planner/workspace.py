@@ -79,9 +79,9 @@ def note_routed(work: Workspace, solution: Solution, cost: float, tasks_routed: 
 
 
 @entry_point
-def route(work: Workspace, decoder: Decoder, solution: Solution) -> float:
-    """Repair a solution, route it into the decoder's itinerary, and return its cost."""
+def route(work: Workspace, decoder: Decoder, solution: Solution, tasks: int) -> float:
+    """Repair a solution, route its first `tasks` into the decoder's itinerary, and return the cost."""
     repair_order(work.problem, solution, work.repair)
-    cost = decode(work.problem, work.floor, decoder, solution)
-    note_routed(work, solution, cost, len(solution.order))
+    cost = decode(work.problem, work.floor, decoder, solution, tasks)
+    note_routed(work, solution, cost if tasks == len(solution.order) else math.inf, tasks)
     return cost

@@ -53,7 +53,7 @@ def _fleet_faults(schedule: Schedule, site: Site, size: int | None) -> Iterator[
     for name, count in Counter(vehicle.id for vehicle in schedule.vehicles).items():
         if count > 1:
             yield Violation("fleet", f"{count} vehicles are called {name}")
-    starts = Counter((vehicle.start, vehicle.battery) for vehicle in schedule.vehicles)
+    starts = Counter((vehicle.start, vehicle.battery) for vehicle in schedule.vehicles if not vehicle.joined_at)
     if size is not None and starts != Counter((node, 100) for node in site.deal(size).values()):
         yield Violation("fleet", f"these are not {size} full vehicles dealt over the buffers")
 
@@ -78,7 +78,7 @@ class _Auditor:
 
     def route(self, timeline: Timeline) -> Iterator[Violation]:
         name, node = timeline.id, timeline.start
-        since, clock, worked = 0.0, 0.0, False
+        since, clock, worked = timeline.joined_at or 0.0, timeline.joined_at or 0.0, False
         for step in timeline.steps:
             what = f"{name}'s {step.do} at {step.start:g} s"
             if step.start < clock - _TOLERANCE:
@@ -101,8 +101,8 @@ class _Auditor:
             lane = min(node, step.target), max(node, step.target)
             self.drives[lane].append(_Span(step.start, step.end, name, node))
             node, since, worked = step.target, step.end, False
-        self.stays[node].append(_Span(since, math.inf, name))
-        if not self.site.nodes[node].places:
+        self.stays[node].append(_Span(since, timeline.left_at or math.inf, name))
+        if not (self.site.nodes[node].places or timeline.left_at):
             yield Violation("waiting", f"{name} ends on {node}, outside a buffer")
 
     def _work(self, what: str, step: Step, node: str) -> Iterator[Violation]:
@@ -144,7 +144,7 @@ class _Auditor:
 
     def battery(self, timeline: Timeline) -> Iterator[Violation]:
         spec, name = self.site.vehicle, timeline.id
-        level, clock, loaded = timeline.battery, 0.0, False
+        level, clock, loaded = timeline.battery, timeline.joined_at or 0.0, False
         swap_is_due = level < spec.swap_below
         flat_at = timeline.flat_at if isinstance(timeline.flat_at, int | float) else None
         for step in timeline.steps:
@@ -205,7 +205,11 @@ class _Auditor:
             if task.kind == "import" and counts[0]:
                 imports[task.quay_crane].append(task)
         for task in self.tasks.values():
-            for unload in self.handlings[task.id, "unload"] if task.kind == "export" else ():
+            for unload in (
+                self.handlings[task.id, "unload"]
+                if task.destination == task.quay_crane and task.kind == "export"
+                else ()
+            ):
                 for other in imports[task.quay_crane]:
                     loaded = self.handlings[other.id, "load"][0].end
                     if other.release <= task.release and loaded > unload.start + _TOLERANCE:

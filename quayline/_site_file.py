@@ -1,38 +1,33 @@
 """Read a site from TOML, and refuse one on which a fleet could not work."""
 
 import dataclasses
-import difflib
 import math
-import tomllib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import networkx as nx
 
-from quayline._text import FilePath, name_fault, quote, read_text
+from quayline._text import FilePath, quote, read_text
+from quayline._toml import Table, parse_toml
 from quayline.errors import InputError
 from quayline.site import Lane, Node, Site, Station, StationKind, VehicleSpec
 
 FORMAT_VERSION = 1
 
 _BUILT_IN = Path(__file__).parent / "sites"
-_LARGEST_NUMBER = 1e9
 
 
 def load_site(site: FilePath = "ladder") -> Site:
     """Load a site from a TOML file, or a built-in one by its name."""
     path = _find(site)
-    try:
-        raw = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
-    top = _Table(raw, str(path), "version", "name", "nodes", "lanes", "stations", "vehicle")
-    if raw.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise top.error(f"has version {raw['version']!r}; this Quayline reads version {FORMAT_VERSION}")
+    return parse_site(read_text(path), str(path))
+
+
+def parse_site(text: str, place: str) -> Site:
+    top = parse_toml(text, place, FORMAT_VERSION, "name", "nodes", "lanes", "stations", "vehicle")
     nodes = _read_nodes(top)
     loaded = Site(
-        name=top.name("name") if "name" in raw else path.stem,
+        name=top.name("name") if "name" in top.raw else Path(place).stem,
         nodes=nodes,
         lanes=_read_lanes(top, nodes),
         stations=_read_stations(top, nodes),
@@ -51,58 +46,13 @@ def _find(site: FilePath) -> Path:
     raise InputError(f"site {quote(str(site))} is neither a file nor one of {', '.join(built_in)}")
 
 
-class _Table:
-    """A TOML table that knows where it stands in the file."""
-
-    def __init__(self, raw: Any, place: str, *keys: str) -> None:
-        self.raw, self.place = raw, place
-        if not isinstance(raw, dict):
-            raise self.error("must be a table")
-        for key in raw:
-            if key not in keys:
-                near = difflib.get_close_matches(key.lower(), keys, 1)
-                hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(keys)}"
-                raise self.error(f"unknown key {quote(key)}; {hint}")
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.place}: {cause}")
-
-    def value(self, key: str) -> Any:
-        if key not in self.raw:
-            raise self.error(f"{key} is missing")
-        return self.raw[key]
-
-    def entries(self, key: str, *keys: str) -> Iterator["_Table"]:
-        if not isinstance(self.value(key), list):
-            raise self.error(f"{key} must be a list")
-        for number, raw in enumerate(self.raw[key], 1):
-            yield _Table(raw, f"{self.place}, entry {number} of {key}", *keys)
-
-    def name(self, key: str) -> str:
-        value = self.value(key)
-        if fault := name_fault(value) if isinstance(value, str) else "must be text in quotes":
-            raise self.error(f"{key} {fault}")
-        return str(value)
-
-    def node(self, key: str, nodes: dict[str, Node]) -> Node:
-        if self.name(key) not in nodes:
-            raise self.error(f"{key} names the unknown node {quote(self.raw[key])}")
-        return nodes[self.raw[key]]
-
-    def number(self, key: str, least: float = -_LARGEST_NUMBER, most: float = _LARGEST_NUMBER) -> float:
-        value = self.value(key)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
-            raise self.error(f"{key} must be a number from {least:g} to {most:g}, not {value!r}")
-        return float(value)
-
-    def flag(self, key: str) -> bool:
-        value = self.raw.get(key, False)
-        if not isinstance(value, bool):
-            raise self.error(f"{key} must be true or false, not {value!r}")
-        return value
+def _node(entry: Table, key: str, nodes: dict[str, Node]) -> Node:
+    if entry.name(key) not in nodes:
+        raise entry.error(f"{key} names the unknown node {quote(entry.raw[key])}")
+    return nodes[entry.raw[key]]
 
 
-def _read_nodes(top: _Table) -> dict[str, Node]:
+def _read_nodes(top: Table) -> dict[str, Node]:
     nodes: dict[str, Node] = {}
     for entry in top.entries("nodes", "id", "x", "y", "buffer"):
         buffer = entry.raw.get("buffer", False)
@@ -117,10 +67,10 @@ def _read_nodes(top: _Table) -> dict[str, Node]:
     return nodes
 
 
-def _read_lanes(top: _Table, nodes: dict[str, Node]) -> dict[tuple[str, str], Lane]:
+def _read_lanes(top: Table, nodes: dict[str, Node]) -> dict[tuple[str, str], Lane]:
     lanes: dict[tuple[str, str], Lane] = {}
     for entry in top.entries("lanes", "from", "to", "length", "one_way"):
-        a, b = entry.node("from", nodes), entry.node("to", nodes)
+        a, b = _node(entry, "from", nodes), _node(entry, "to", nodes)
         straight = math.dist((a.x, a.y), (b.x, b.y))
         length = entry.number("length", 0) if "length" in entry.raw else straight
         if a is b or length < 0.01:
@@ -132,14 +82,19 @@ def _read_lanes(top: _Table, nodes: dict[str, Node]) -> dict[tuple[str, str], La
     return lanes
 
 
-def _read_stations(top: _Table, nodes: dict[str, Node]) -> dict[str, Station]:
+def _read_stations(top: Table, nodes: dict[str, Node]) -> dict[str, Station]:
     stations: dict[str, Station] = {}
     taken: dict[str, str] = {}
-    for entry in top.entries("stations", "id", "kind", "node", "seconds", "in_lane"):
-        kind, node = entry.value("kind"), entry.node("node", nodes)
+    for entry in top.entries("stations", "id", "kind", "node", "seconds", "in_lane", "batteries", "charge_seconds"):
+        kind, node = entry.value("kind"), _node(entry, "node", nodes)
         if kind not in get_args(StationKind):
             raise entry.error(f"kind must be one of {', '.join(get_args(StationKind))}, not {kind!r}")
         station = Station(entry.name("id"), kind, node.id, entry.number("seconds", 0), entry.flag("in_lane"))
+        if entry.raw.keys() & {"batteries", "charge_seconds"}:
+            if kind != "swap" or not entry.number("batteries", 1, 1000).is_integer():
+                raise entry.error("batteries must be a whole number, and is for swap stations only")
+            stock = int(entry.number("batteries"))
+            station = dataclasses.replace(station, batteries=stock, charge_seconds=entry.number("charge_seconds", 0))
         if stations.setdefault(station.id, station) is not station:
             raise entry.error(f"station {station.id} is defined twice")
         if node.places or taken.setdefault(node.id, station.id) != station.id:
@@ -148,9 +103,9 @@ def _read_stations(top: _Table, nodes: dict[str, Node]) -> dict[str, Station]:
     return stations
 
 
-def _read_vehicle(top: _Table) -> VehicleSpec:
+def _read_vehicle(top: Table) -> VehicleSpec:
     keys = [field.name for field in dataclasses.fields(VehicleSpec)]
-    table = _Table(top.value("vehicle"), f"{top.place}, [vehicle]", *keys)
+    table = Table(top.value("vehicle"), f"{top.place}, [vehicle]", *keys)
     swap_below = table.number("swap_below", 0, 99)
     return VehicleSpec(
         speed=table.number("speed", 0.01, 100),
@@ -163,7 +118,7 @@ def _read_vehicle(top: _Table) -> VehicleSpec:
     )
 
 
-def _check_reachable(site: Site, top: _Table) -> None:
+def _check_reachable(site: Site, top: Table) -> None:
     """Routing relies on this: from any station or buffer a vehicle can reach every other."""
     graph: nx.DiGraph[str] = nx.DiGraph(list(site.lanes))
     graph.add_nodes_from(site.nodes)

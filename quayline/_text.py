@@ -19,12 +19,16 @@ _MARKS = (
 )
 
 
-def read_text(path: FilePath) -> str:
-    """Return a file's text with plain line ends. A code page is never guessed."""
+def read_bytes(path: FilePath) -> bytes:
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_text(path: FilePath) -> str:
+    """Return a file's text with plain line ends. A code page is never guessed."""
+    data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook or an archive, not text; save it as CSV (UTF-8)")
     encoding = _encoding(data)

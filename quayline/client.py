@@ -8,10 +8,11 @@ from typing import Any, Self
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
+from quayline._text import FilePath, read_bytes
 from quayline.errors import InputError, QuaylineError
 from quayline.internal.names import task_spec
 from quayline.task import Task
-from quayline.v1 import events_pb2, events_pb2_grpc, fleet_pb2, fleet_pb2_grpc, tasks_pb2, tasks_pb2_grpc
+from quayline.v1 import events_pb2, events_pb2_grpc, fleet_pb2, fleet_pb2_grpc, operations_pb2, operations_pb2_grpc, tasks_pb2, tasks_pb2_grpc
 
 __all__ = ["Client", "ServiceError"]
 
@@ -30,9 +31,15 @@ class ServiceError(QuaylineError):
 class Client:
     """Safe to share between threads. Every method raises `ServiceError` when its call fails."""
 
-    def __init__(self, server: str = DEFAULT_SERVER, *, timeout: float = 30.0) -> None:
-        """`timeout` is the seconds that a call may take. It does not apply to streams."""
+    def __init__(self, server: str = DEFAULT_SERVER, *, timeout: float = 30.0, token: str = "", tls: bool = False, ca: FilePath | None = None) -> None:
+        """`timeout` is the seconds that a call may take. It does not apply to streams.
+
+        With `tls` the server's certificate is checked against the system's authorities, or else those in the file `ca`.
+        """
+        if not (token.isascii() and token.isprintable()):
+            raise InputError("the token holds characters that no token has")
         self._server, self._timeout, self._is_closed = server, timeout, False
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         options = [
             ("grpc.max_reconnect_backoff_ms", 500),
             ("grpc.initial_reconnect_backoff_ms", 100),
@@ -40,7 +47,11 @@ class Client:
         ]
         if server.startswith(("127.", "localhost:", "[::1]:")):
             options.append(("grpc.enable_http_proxy", 0))
-        self._channel = grpc.insecure_channel(server, options)
+        if tls or ca:
+            self._channel = grpc.secure_channel(server, grpc.ssl_channel_credentials(read_bytes(ca) if ca else None), options)
+        else:
+            self._channel = grpc.insecure_channel(server, options)
+        self._operator = operations_pb2_grpc.OperatorServiceStub(self._channel)
         self._tasks = tasks_pb2_grpc.TaskServiceStub(self._channel)
         self._fleet = fleet_pb2_grpc.FleetServiceStub(self._channel)
         self._events = events_pb2_grpc.EventServiceStub(self._channel)
@@ -67,7 +78,7 @@ class Client:
     def submit_task(self, task: Task | tasks_pb2.TaskSpec) -> tasks_pb2.Task:
         """Return once the task is stored. To hold a task back, give a `TaskSpec` with a `release_time`."""
         with self._calling():
-            return self._tasks.SubmitTask(tasks_pb2.SubmitTaskRequest(spec=_spec(task)), self._timeout).task
+            return self._tasks.SubmitTask(tasks_pb2.SubmitTaskRequest(spec=_spec(task)), self._timeout, self._metadata).task
 
     def submit_tasks(self, tasks: Iterable[Task | tasks_pb2.TaskSpec]) -> Iterator[tasks_pb2.SubmitTasksResponse]:
         """Send each task as the iterable gives it, and yield the answers. A refusal is an answer, not an error."""
@@ -81,13 +92,13 @@ class Client:
                 failures.append(error)
 
         with self._calling():
-            yield from self._tasks.SubmitTasks(requests())
+            yield from self._tasks.SubmitTasks(requests(), metadata=self._metadata)
         if failures:
             raise failures[0]
 
     def get_task(self, task_id: str) -> tasks_pb2.Task:
         with self._calling():
-            return self._tasks.GetTask(tasks_pb2.GetTaskRequest(id=task_id), self._timeout).task
+            return self._tasks.GetTask(tasks_pb2.GetTaskRequest(id=task_id), self._timeout, self._metadata).task
 
     def list_tasks(self, *, states: Iterable[tasks_pb2.TaskState.ValueType] = ()) -> Iterator[tasks_pb2.Task]:
         request = tasks_pb2.ListTasksRequest(page_size=1000, states=states)
@@ -96,24 +107,41 @@ class Client:
 
     def count_tasks(self) -> dict[tasks_pb2.TaskState.ValueType, int]:
         with self._calling():
-            counts = self._tasks.CountTasks(tasks_pb2.CountTasksRequest(), self._timeout).counts
+            counts = self._tasks.CountTasks(tasks_pb2.CountTasksRequest(), self._timeout, self._metadata).counts
         return {count.state: count.tasks for count in counts}
 
-    def cancel_task(self, task_id: str) -> tasks_pb2.Task:
+    def cancel_task(
+        self, task_id: str, *, bring_back: bool = False, return_crane: str = "", box_removed: bool = False
+    ) -> tasks_pb2.Task:
+        request = tasks_pb2.CancelTaskRequest(
+            id=task_id, bring_back=bring_back, return_crane=return_crane, box_removed=box_removed
+        )
         with self._calling():
-            return self._tasks.CancelTask(tasks_pb2.CancelTaskRequest(id=task_id), self._timeout).task
+            return self._tasks.CancelTask(request, self._timeout, self._metadata).task
+
+    def operate(self, operation: operations_pb2.Operation) -> operations_pb2.Operation:
+        with self._calling():
+            return self._operator.Operate(operations_pb2.OperateRequest(operation=operation), self._timeout, self._metadata).operation
+
+    def list_operations(self) -> Iterator[operations_pb2.Operation]:
+        for page in self._pages(self._operator.ListOperations, operations_pb2.ListOperationsRequest(page_size=1000)):
+            yield from page.operations
+
+    def list_alarms(self) -> list[operations_pb2.Alarm]:
+        with self._calling():
+            return list(self._operator.ListAlarms(operations_pb2.ListAlarmsRequest(), self._timeout, self._metadata).alarms)
 
     def get_site(self) -> fleet_pb2.GetSiteResponse:
         with self._calling():
-            return self._fleet.GetSite(fleet_pb2.GetSiteRequest(), self._timeout)
+            return self._fleet.GetSite(fleet_pb2.GetSiteRequest(), self._timeout, self._metadata)
 
     def get_fleet(self) -> fleet_pb2.GetFleetResponse:
         with self._calling():
-            return self._fleet.GetFleet(fleet_pb2.GetFleetRequest(), self._timeout)
+            return self._fleet.GetFleet(fleet_pb2.GetFleetRequest(), self._timeout, self._metadata)
 
     def get_plan(self) -> fleet_pb2.GetPlanResponse:
         with self._calling():
-            return self._fleet.GetPlan(fleet_pb2.GetPlanRequest(), self._timeout)
+            return self._fleet.GetPlan(fleet_pb2.GetPlanRequest(), self._timeout, self._metadata)
 
     def list_conflicts(
         self, *, vehicle: str = "", kind: fleet_pb2.ConflictKind.ValueType = fleet_pb2.CONFLICT_KIND_UNSPECIFIED
@@ -128,7 +156,7 @@ class Client:
         If the connection breaks, this waits for the controller and goes on where it left off.
         """
         with self._calling():
-            call: Any = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=after))
+            call: Any = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=after), metadata=self._metadata)
             headers = dict(call.initial_metadata())
             if START_HEADER not in headers:
                 next(call)
@@ -142,19 +170,19 @@ class Client:
                         seen = response.event.sequence
                         yield response.event
             except ServiceError as error:
-                if error.code == grpc.StatusCode.OUT_OF_RANGE:
+                if error.code.name in ("OUT_OF_RANGE", "UNAUTHENTICATED", "PERMISSION_DENIED"):
                     raise
                 time.sleep(0.2)
             finally:
                 call.cancel()
             if self._is_closed:
                 return
-            call = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=seen), wait_for_ready=True)
+            call = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=seen), wait_for_ready=True, metadata=self._metadata)
 
     def _pages(self, method: Any, request: Any) -> Iterator[Any]:
         while True:
             with self._calling():
-                page = method(request, self._timeout)
+                page = method(request, self._timeout, self._metadata)
             yield page
             if not page.next_page_token:
                 return
@@ -167,7 +195,8 @@ class Client:
         except grpc.RpcError as error:
             code, details = error.code(), error.details() or ""
             if code == grpc.StatusCode.UNAVAILABLE and not details.endswith("try again"):
-                details = f"no controller answers at {self._server}"
+                is_tls = any(word in details.lower() for word in ("ssl", "tls", "certificate", "peer name"))
+                details = f"no controller answers at {self._server}" + (" with a certificate that can be trusted" if is_tls else "")
             elif code == grpc.StatusCode.DEADLINE_EXCEEDED:
                 details = f"the controller at {self._server} did not answer within {self._timeout:g} s"
             raise ServiceError(code, details) from None

@@ -31,6 +31,10 @@ class Timeline(msgspec.Struct, kw_only=True):
     battery: float = 100.0
     flat_at: float | msgspec.UnsetType = msgspec.UNSET
     """In a recorded run, when the vehicle stopped with an empty battery."""
+    joined_at: float | msgspec.UnsetType = msgspec.UNSET
+    """In a recorded run, when the vehicle was put on the site, if that was not at the start."""
+    left_at: float | msgspec.UnsetType = msgspec.UNSET
+    """In a recorded run, for a vehicle that was taken off the site: when it last stood on a node."""
     steps: list[Step]
 
 

@@ -36,6 +36,10 @@ class Station:
     node: str
     seconds: float
     in_lane: bool = False
+    batteries: int | None = None
+    """A swap station's spare batteries, if they can run out."""
+    charge_seconds: float = 0.0
+    """How long one of them takes from flat to full."""
 
 
 @dataclass(frozen=True)

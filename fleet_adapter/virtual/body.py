@@ -12,8 +12,8 @@ class Activity:
     action: Action
     start: float
     end: float
+    """It moves back for as long as the body is frozen."""
     seconds: float
-    """How long it takes, leaving out breakdowns."""
     drain: float
     task: str = ""
     point: str = ""
@@ -24,36 +24,44 @@ class Activity:
 class Body:
     """Its clock moves only through `pass_time`, from event to event, so the record is exact."""
 
-    def __init__(self, name: str, node: str, site: Site, now: float) -> None:
+    def __init__(self, name: str, node: str, site: Site, epoch: float, now: float) -> None:
         self.clock, self.battery, self.cargo = now, 100.0, ""
         self.x, self.y, self.heading = site.nodes[node].x, site.nodes[node].y, 0.0
         self.activity: Activity | None = None
-        self.broken_until: float | None = None
+        self.is_frozen = self.is_flat = self.is_gone = False
+        self.thirst = self.slowness = 1.0
+        """Factors on the site's drains, and on its times for driving."""
         self.timeline = Timeline(id=name, start=node, steps=[])
-        self._site, self._epoch, self._node = site, now, node
+        self._site, self._epoch, self._node = site, epoch, node
         self._left_node_at: float | None = None
+        if now > epoch:
+            self.timeline.joined_at = self._recorded(now)
 
     @property
-    def is_flat(self) -> bool:
-        return isinstance(self.timeline.flat_at, float)
+    def node(self) -> str | None:
+        """The node on which it stands."""
+        return self._node if self._left_node_at is None else None
 
     @property
     def is_parked(self) -> bool:
         return self._left_node_at is None and self._site.nodes[self._node].places > 0
 
     @property
+    def is_driving(self) -> bool:
+        return self.activity is not None and self.activity.action == "move"
+
+    @property
     def next_event(self) -> float:
-        if self.is_flat:
+        if self.is_flat or self.is_gone:
             return math.inf
-        flat = self.clock + self.battery / self._drain if self._drain else math.inf
-        return min(flat, self.broken_until or (self.activity.end if self.activity else math.inf))
+        drain = self._drain
+        flat = self.clock + self.battery / drain if drain else math.inf
+        return min(flat, self.activity.end) if self.activity and not self.is_frozen else flat
 
     @property
     def share_done(self) -> float:
         activity = self.activity
-        if activity is None or not activity.seconds:
-            return 0.0
-        return max(0.0, 1 - (activity.end - (self.broken_until or self.clock)) / activity.seconds)
+        return max(0.0, 1 - (activity.end - self.clock) / activity.seconds) if activity and activity.seconds else 0.0
 
     @property
     def position(self) -> tuple[float, float]:
@@ -64,26 +72,22 @@ class Body:
 
     @property
     def _drain(self) -> float:
-        return self.activity.drain if self.activity and not self.broken_until else self._site.vehicle.drain_standing
+        is_active = self.activity and (not self.is_frozen or self.activity.action == "swap")
+        return self.thirst * (self.activity.drain if self.activity and is_active else self._site.vehicle.drain_standing)
 
     def pass_time(self, until: float) -> None:
         """Move the clock on, no further than to the next event."""
-        if self.is_flat:
+        if self.is_flat or self.is_gone:
             return
-        is_empty = self._drain > 0 and until >= self.clock + self.battery / self._drain
-        self.battery, self.clock = max(0.0, self.battery - (until - self.clock) * self._drain), until
-        if is_empty:
-            self.battery, self.timeline.flat_at = 0.0, self._recorded(until)
-        elif self.broken_until and until >= self.broken_until:
-            self.broken_until = None
-
-    def break_down(self, seconds: float) -> None:
-        self.broken_until = (self.broken_until or self.clock) + seconds
-        if self.activity:
-            self.activity.end += seconds
+        drain = self._drain
+        if self.is_frozen and self.activity:
+            self.activity.end += until - self.clock
+        if drain > 0 and until >= self.clock + self.battery / drain:
+            self.battery, self.is_flat, self.timeline.flat_at = 0.0, True, self._recorded(until)
+        self.battery, self.clock = max(0.0, self.battery - (until - self.clock) * drain), until
 
     def drive(self, point: str, x: float, y: float, metres: float, stretch: float) -> None:
-        spec = self._site.vehicle
+        spec, stretch = self._site.vehicle, stretch * self.slowness
         seconds = stretch * metres / spec.speed
         extra = (spec.drain_loaded if self.cargo else spec.drain_empty) - spec.drain_standing
         drain = spec.drain_standing + extra / stretch
@@ -91,6 +95,10 @@ class Body:
         self.heading = math.atan2(y - self.y, x - self.x)
         if self._left_node_at is None:
             self._left_node_at = self.clock
+
+    def stop_driving(self) -> None:
+        if self.is_driving:
+            (self.x, self.y), self.activity = self.position, None
 
     def work(self, action: Action, task: str, seconds: float) -> None:
         drain = 0.0 if action == "swap" else self._site.vehicle.drain_standing
@@ -109,6 +117,9 @@ class Body:
                 Step("move", self._recorded(self._left_node_at), end, self._node, activity.point)
             )
             self._node, self._left_node_at = activity.point, None
+
+    def take_away(self) -> None:
+        self.is_gone, self.timeline.left_at = True, self._recorded(self._left_node_at or self.clock)
 
     def _recorded(self, time: float) -> float:
         return round(time - self._epoch, 4)

@@ -24,6 +24,11 @@ class OrderBook:
         self.actions_here: deque[Action] = deque()
         """What is still to do on the last node."""
         self.states: dict[str, ActionState] = {}
+        self._is_void = False
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.ahead or self.actions_here)
 
     def accept(self, order: Order, x: float, y: float) -> None:
         """Take an order or an update, or raise `RejectedError` and keep the old one."""
@@ -35,12 +40,14 @@ class OrderBook:
             if not self._is_on(start, x, y):
                 raise RejectedError("orderError", f"the first node {start.node_id} is out of reach")
             self.states, self.last_node, self.last_sequence = {}, start.node_id, start.sequence_id
-            self.actions_here = deque(start.actions)
+            self.actions_here, self._is_void = deque(start.actions), False
             self._expect(start)
         elif order.order_update_id == self.update_id:
             return
         elif order.order_update_id < self.update_id:
             raise RejectedError("orderUpdateError", "the update is older than the current one")
+        elif self._is_void:
+            raise RejectedError("orderUpdateError", "the order has been dropped")
         elif (start.node_id, start.sequence_id) != self._base_end():
             raise RejectedError("orderUpdateError", "the update does not begin at the end of the base")
         while self.ahead and not self.ahead[-1][1].released:
@@ -57,6 +64,7 @@ class OrderBook:
         return node
 
     def abandon(self) -> None:
+        self._is_void = True
         self.ahead.clear()
         self.actions_here.clear()
         for state in self.states.values():

@@ -1,15 +1,24 @@
 """A virtual swap station. It swaps when the controller has asked for it and that vehicle is in the bay."""
 
+import math
+
 from fleet_adapter import swap_protocol
 from fleet_adapter.message import BadMessageError, Message, decode
 from fleet_adapter.swap_protocol import Body, Done, Fault, Progress, Request, State
+from fleet_adapter.virtual.world import Sleeper, World
+from quayline.site import Station
 
 
 class VirtualStation:
-    def __init__(self, name: str, outbox: list[tuple[str, Message]]) -> None:
-        self.name, self.topic, self._outbox = name, swap_protocol.topic(name, "request"), outbox
+    def __init__(self, station: Station, world: World) -> None:
+        self.name, self.topic, self.wake_at = station.id, swap_protocol.topic(station.id, "request"), math.inf
+        self._station, self._world = station, world
         self._request: Request | None = None
-        self._is_swapping, self._last_done = False, ""
+        self._is_swapping, self._last_done, self._faulty_until = False, "", -math.inf
+        self._ready_at = [-math.inf] * (station.batteries or 0)
+        """When each spare battery is charged, in order."""
+        self._guest: Sleeper | None = None
+        """The vehicle that waits in the bay."""
 
     @property
     def subscriptions(self) -> list[tuple[str, int]]:
@@ -18,13 +27,24 @@ class VirtualStation:
     def will(self, _now: float) -> Message:
         return swap_protocol.message(self.name, State(status="offline"))
 
-    def connect(self, _now: float) -> None:
-        self._publish_state()
+    def connect(self, now: float) -> None:
+        self._publish_state(now)
 
     def disconnect(self, now: float) -> None:
-        self._outbox.append((self.topic, self.will(now)))
+        self._world.outbox.append((self.topic, self.will(now)))
 
-    def receive(self, message: Message, _now: float) -> None:
+    def advance(self, now: float) -> None:
+        self._publish_state(now)
+        if guest := self._guest:
+            self._guest = None
+            guest.advance(now)
+
+    def fail(self, until: float, now: float) -> None:
+        """A swap that has begun is finished."""
+        self._faulty_until = max(self._faulty_until, until)
+        self._publish_state(now)
+
+    def receive(self, message: Message, now: float) -> None:
         try:
             request = decode(message.payload, Request)
         except BadMessageError as error:
@@ -32,31 +52,42 @@ class VirtualStation:
         else:
             if not self._is_swapping and request.request_id != self._last_done:
                 self._request = request
-        self._publish_state()
+        self.advance(now)
 
-    def admits(self, vehicle: str, action_id: str) -> bool:
-        """Begin the swap, if it is the one that the controller has asked for."""
-        if self._is_swapping or self._request != Request(request_id=action_id, vehicle=vehicle):
+    def admits(self, guest: Sleeper, request: Request, level: float, now: float) -> bool:
+        """Begin the swap, if it is the one that the controller has asked for and a battery is ready."""
+        is_ready = now >= max([self._faulty_until, *self._ready_at[:1]])
+        if self._is_swapping or self._request != request or not is_ready:
+            self._guest = guest
             return False
+        if self._ready_at:
+            charged_at = now + self._station.seconds + self._station.charge_seconds * (1 - level / 100)
+            self._ready_at = sorted([*self._ready_at[1:], charged_at])
         self._is_swapping = True
-        self._publish_state()
+        self._publish_state(now)
         return True
 
     def show_progress(self, share: float) -> None:
         if self._request:
             self._publish(Progress(request_id=self._request.request_id, share=round(share, 3)))
 
-    def finish(self, action_id: str) -> None:
+    def finish(self, action_id: str, now: float) -> None:
         self._request, self._is_swapping, self._last_done = None, False, action_id
         self._publish(Done(request_id=action_id))
-        self._publish_state()
+        self._publish_state(now)
 
-    def _publish_state(self) -> None:
+    def _publish_state(self, now: float) -> None:
         state = State(status="idle", last_done=self._last_done)
         if self._request:
             state.status = "swapping" if self._is_swapping else "waiting"
             state.request_id, state.vehicle = self._request.request_id, self._request.vehicle
+        if now < self._faulty_until:
+            state.status, state.reason = "fault", "the gripper is jammed"
+        if self._ready_at:
+            state.ready_in = [round(time - now, 3) for time in self._ready_at if time > now]
+            state.charged = len(self._ready_at) - len(state.ready_in)
         self._publish(state)
+        self._world.wake(self, min((t for t in (self._faulty_until, *self._ready_at) if t > now), default=math.inf))
 
     def _publish(self, body: Body) -> None:
-        self._outbox.append((self.topic, swap_protocol.message(self.name, body)))
+        self._world.outbox.append((self.topic, swap_protocol.message(self.name, body)))

@@ -2,85 +2,90 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Literal
 
 from fleet_adapter import vda5050
 from fleet_adapter.message import BadMessageError, Message, decode
+from fleet_adapter.swap_protocol import Request
 from fleet_adapter.vda5050 import Action, ActionState, Address, Error, Reference, Sender
 from fleet_adapter.virtual.body import Activity, Body
 from fleet_adapter.virtual.orders import OrderBook, RejectedError
 from fleet_adapter.virtual.station import VirtualStation
-from quayline.internal.clock import TimeScale
-from quayline.site import Site
+from fleet_adapter.virtual.telemetry import state_of
+from fleet_adapter.virtual.world import World
 
 MANUFACTURER = "quayline"
 
-_HEARTBEAT = 10.0
-_REMEMBERED = 8
+Ailment = Literal["breakdown", "stall", "silent", "manual", "reboot"]
+"""A breakdown is reported and a stall is not. Manual mode and a reboot drop the order, once work in hand is done."""
+
+_HEARTBEAT = 25.0
+_REMEMBERED = 4
 """How many instant actions and warnings a state holds."""
 
 
 class VirtualVehicle:
-    def __init__(
-        self,
-        body: Body,
-        site: Site,
-        scale: TimeScale,
-        stations: Mapping[str, VirtualStation],
-        stretch: Callable[[], float],
-        outbox: list[tuple[str, Message]],
-    ) -> None:
-        """`stretch` draws the factor by which a drive or a handling takes longer than it should."""
-        self.body, self.name = body, body.timeline.id
-        self._site, self._stations, self._stretch, self._outbox = site, stations, stretch, outbox
-        self._sender = Sender(Address(MANUFACTURER, self.name), scale)
+    def __init__(self, body: Body, world: World, stations: Mapping[str, VirtualStation]) -> None:
+        self.body, self.name, self.wake_at = body, body.timeline.id, math.inf
+        self.ailments: dict[Ailment, float] = {}
+        """Each with its end."""
+        self._world, self._site, self._stations = world, world.site, stations
+        self._sender = Sender(Address(MANUFACTURER, self.name), world.scale)
         self.topic = self._sender.address.topic("order")
-        self._book = OrderBook(body.timeline.start)
+        self._book, self._point = OrderBook(body.timeline.start), body.timeline.start
         self._instant: deque[ActionState] = deque(maxlen=_REMEMBERED)
         self._warnings: deque[Error] = deque(maxlen=_REMEMBERED)
         self._cancelling: list[ActionState] = []
-        self._heartbeat_at = math.inf
+        self._is_paused = self._must_drop_order = self._must_forget = False
 
     @property
     def subscriptions(self) -> list[tuple[str, int]]:
         return [(self.topic, 0), (self._sender.address.topic("instantActions"), 0)]
 
-    @property
-    def wake_at(self) -> float:
-        return min(self.body.next_event, self._heartbeat_at)
-
     def will(self, now: float) -> Message:
         return self._connection("CONNECTIONBROKEN", now)
 
     def connect(self, now: float) -> None:
-        self.advance(now)
-        self._outbox.append((self.topic, self._connection("ONLINE", now)))
-        self._publish_state(now)
+        self._catch_up(now)
+        self._send(self._connection("ONLINE", now))
+        self._report(now)
 
     def disconnect(self, now: float) -> None:
-        self._outbox.append((self.topic, self._connection("OFFLINE", now)))
+        self._send(self._connection("OFFLINE", now))
 
     def advance(self, now: float) -> None:
-        """Live through everything up to `now`, and report once if anything happened."""
-        body, has_news = self.body, now >= self._heartbeat_at
-        while (event := body.next_event) <= now:
-            body.pass_time(event)
-            if body.activity and body.activity.end <= event and not (body.is_flat or body.broken_until):
-                self._finish(body.activity)
-            self._begin_next()
-            has_news = True
-        body.pass_time(now)
-        if self._begin_next() or has_news:
-            self._publish_state(now)
+        """Live through everything up to `now`, and report once."""
+        self._catch_up(now)
+        self._report(now)
 
-    def break_down(self, seconds: float, now: float) -> None:
-        self.advance(now)
-        self.body.break_down(seconds)
-        self._publish_state(now)
+    def suffer(self, ailment: Ailment, until: float, now: float) -> None:
+        self._catch_up(now)
+        if ailment == "reboot":
+            self._send(self.will(now))
+        self.ailments[ailment] = max(until, self.ailments.get(ailment, until))
+        self._must_drop_order |= ailment in ("manual", "reboot")
+        self._must_forget |= ailment == "reboot"
+        self._report(now)
+
+    def drive_by_hand(self, node: str, now: float) -> None:
+        """In manual mode, along the lane from the node on which it stands."""
+        self._catch_up(now)
+        target = self._site.nodes[node]
+        self.body.drive(node, target.x, target.y, self._site.lanes[str(self.body.node), node].length, 1.0)
+        self._report(now)
+
+    def take_away(self, now: float) -> None:
+        self._catch_up(now)
+        self._send(self.will(now))
+        self.body.take_away()
+        self._world.leave(self.name, self._point)
+        self._report(now)
 
     def receive(self, message: Message, now: float) -> None:
-        self.advance(now)
+        if self._is_cut_off:
+            return
+        self._catch_up(now)
         try:
             if message.topic == self.topic:
                 self._take_order(decode(message.payload, vda5050.Order))
@@ -89,12 +94,28 @@ class VirtualVehicle:
                     self._take_instant_action(action)
         except BadMessageError as error:
             self._warn("validationError", str(error), {})
-        self._begin_next()
-        self._publish_state(now)
+        self._report(now)
+
+    @property
+    def _is_cut_off(self) -> bool:
+        return "silent" in self.ailments or "reboot" in self.ailments or self._must_forget or self.body.is_gone
+
+    def _catch_up(self, now: float) -> None:
+        body = self.body
+        while (event := min(body.next_event, *self.ailments.values(), math.inf)) <= now:
+            body.pass_time(event)
+            if body.activity and body.activity.end <= event and not (body.is_flat or body.is_frozen):
+                self._finish(body.activity)
+            for ailment in [ailment for ailment, end in self.ailments.items() if end <= event]:
+                del self.ailments[ailment]
+            self._carry_on()
+        body.pass_time(now)
 
     def _take_order(self, order: vda5050.Order) -> None:
         is_repeat = (order.order_id, order.order_update_id) == (self._book.order_id, self._book.update_id)
         try:
+            if "manual" in self.ailments or self._must_drop_order or (self.body.activity and not self._book.is_busy):
+                raise RejectedError("orderError", "the vehicle is in manual mode")
             self._book.accept(order, *self.body.position)
         except RejectedError as error:
             self._warn(
@@ -105,17 +126,18 @@ class VirtualVehicle:
                 self._warnings.clear()
 
     def _take_instant_action(self, action: Action) -> None:
-        state = ActionState(action_id=action.action_id, action_type=action.action_type, action_status="FAILED")
+        state = ActionState(action_id=action.action_id, action_type=action.action_type, action_status="FINISHED")
         self._instant.append(state)
-        if action.action_type == vda5050.STATE_REQUEST:
-            state.action_status = "FINISHED"
-        elif action.action_type != vda5050.CANCEL_ORDER:
-            state.result_description = "unknown action"
-        elif self._book.ahead or self._book.actions_here:
+        if action.action_type in (vda5050.START_PAUSE, vda5050.STOP_PAUSE):
+            self._is_paused = action.action_type == vda5050.START_PAUSE
+        elif action.action_type == vda5050.CANCEL_ORDER and self._book.is_busy:
             state.action_status = "RUNNING"
             self._cancelling.append(state)
-        else:
+        elif action.action_type == vda5050.CANCEL_ORDER:
+            state.action_status = "FAILED"
             self._warn("noOrderToCancel", "the vehicle is idle", {"actionId": action.action_id})
+        elif action.action_type != vda5050.STATE_REQUEST:
+            state.action_status, state.result_description = "FAILED", "unknown action"
 
     def _warn(self, error_type: str, description: str, about: dict[str, str]) -> None:
         references = [Reference(reference_key=key, reference_value=value) for key, value in about.items()]
@@ -125,86 +147,104 @@ class VirtualVehicle:
         if error not in self._warnings:
             self._warnings.append(error)
 
-    def _begin_next(self) -> bool:
+    def _carry_on(self) -> None:
         body, book = self.body, self._book
-        if body.activity or body.broken_until or body.is_flat:
-            return False
-        if self._cancelling:
+        if self._must_drop_order or (self._cancelling and self._is_paused):
+            body.stop_driving()
+        if not body.activity and (self._must_drop_order or self._cancelling):
             book.abandon()
+            self._must_drop_order = False
             while self._cancelling:
                 self._cancelling.pop().action_status = "FINISHED"
-        if book.actions_here:
-            return self._begin_action(book.actions_here[0])
-        if not book.ahead or not book.ahead[0][1].released:
-            return False
-        edge, node = book.ahead[0]
-        assert node.node_position
-        x, y = node.node_position.x, node.node_position.y
-        metres = math.dist((body.x, body.y), (x, y)) if edge.length is None else edge.length
-        body.drive(node.node_id, x, y, metres, self._stretch())
-        return True
+        if self._must_forget and not (body.activity or "reboot" in self.ailments):
+            self._restart()
+        is_broken = "breakdown" in self.ailments or "stall" in self.ailments
+        body.is_frozen = is_broken or (self._is_paused and body.is_driving and book.is_busy)
+        if not (body.activity or is_broken or self._is_paused or body.is_flat or body.is_gone):
+            self._begin_next()
 
-    def _begin_action(self, action: Action) -> bool:
-        body, station = self.body, self._site.station_at.get(self._book.last_node)
+    def _restart(self) -> None:
+        self._book, self._sender = OrderBook(""), Sender(self._sender.address, self._world.scale)
+        self._must_forget = self._is_paused = False
+        self._instant.clear()
+        self._warnings.clear()
+        self._send(self._connection("ONLINE", self.body.clock))
+
+    def _begin_next(self) -> None:
+        body, book = self.body, self._book
+        if book.actions_here:
+            self._begin_action(book.actions_here[0])
+        elif book.ahead and book.ahead[0][1].released:
+            edge, node = book.ahead[0]
+            assert node.node_position
+            x, y = node.node_position.x, node.node_position.y
+            metres = math.dist((body.x, body.y), (x, y)) if edge.length is None else edge.length
+            self._world.leave(self.name, self._point)
+            body.drive(node.node_id, x, y, metres, self._world.stretch())
+
+    def _begin_action(self, action: Action) -> None:
+        body, world, station = self.body, self._world, self._site.station_at.get(self.body.node or "")
         is_swap, is_drop = action.action_type == vda5050.SWAP_BATTERY, action.action_type == vda5050.DROP
         if station is None or (station.kind == "swap") != is_swap or bool(body.cargo) != is_drop:
-            self._book.set_status(self._book.actions_here.popleft(), "FAILED", "not possible here or with this load")
-            self._begin_next()
-            return True
-        if is_swap and not self._stations[station.id].admits(self.name, action.action_id):
-            return False
-        task = "" if is_swap else body.cargo or str(action.parameter("loadId") or action.action_id)
-        body.work("swap" if is_swap else "unload" if is_drop else "load", task, station.seconds * self._stretch())
-        self._book.set_status(action, "RUNNING")
-        return True
+            return self._fail_action("not possible here or with this load")
+        if station.id in world.failed_cranes:
+            return self._fail_action("the crane does not answer")
+        request = Request(request_id=action.action_id, vehicle=self.name)
+        if not is_swap or self._stations[station.id].admits(self, request, body.battery, body.clock):
+            task = "" if is_swap else body.cargo or str(action.parameter("loadId") or action.action_id)
+            seconds = station.seconds * world.paces[station.id] * world.stretch()
+            body.work("swap" if is_swap else "unload" if is_drop else "load", task, seconds)
+            self._book.set_status(action, "RUNNING")
+        return None
+
+    def _fail_action(self, result: str) -> None:
+        self._book.set_status(self._book.actions_here.popleft(), "FAILED", result)
+        self._begin_next()
 
     def _finish(self, activity: Activity) -> None:
         self.body.finish(activity)
         if activity.action == "move":
+            self._point = activity.point
+            self._world.arrive(self.name, activity.point, self.body.clock)
+        if activity.action != "move":
+            action = self._book.actions_here.popleft()
+            self._book.set_status(action, "FINISHED")
+            if activity.action == "swap":
+                self._swap_station().finish(action.action_id, self.body.clock)
+        elif self._book.ahead:
             self._book.arrive()
-            return
-        action = self._book.actions_here.popleft()
-        self._book.set_status(action, "FINISHED")
-        if activity.action == "swap":
-            self._swap_station().finish(action.action_id)
 
     def _swap_station(self) -> VirtualStation:
-        return self._stations[self._site.station_at[self._book.last_node].id]
+        return self._stations[self._site.station_at[str(self.body.node)].id]
 
     def _connection(self, state: Literal["ONLINE", "OFFLINE", "CONNECTIONBROKEN"], now: float) -> Message:
         body = vda5050.Connection(**self._sender.header("connection", now), connection_state=state)
         return self._sender.message("connection", body)
 
-    def _publish_state(self, now: float) -> None:
-        body, book, (x, y) = self.body, self._book, self.body.position
-        stopped = "the battery is flat" if body.is_flat else "the drive has failed" if body.broken_until else ""
-        fatal = [Error(error_type="stopped", error_level="FATAL", error_description=stopped)] if stopped else []
-        state = vda5050.State(
-            **self._sender.header("state", now),
-            order_id=book.order_id,
-            order_update_id=book.update_id,
-            last_node_id=book.last_node,
-            last_node_sequence_id=book.last_sequence,
-            node_states=[
-                vda5050.NodeState(node_id=n.node_id, sequence_id=n.sequence_id, released=n.released)
-                for _, n in book.ahead
-            ],
-            edge_states=[
-                vda5050.EdgeState(edge_id=e.edge_id, sequence_id=e.sequence_id, released=e.released)
-                for e, _ in book.ahead
-            ],
-            action_states=[*book.states.values(), *self._instant],
-            driving=body.activity is not None and body.activity.action == "move" and not stopped,
-            battery_state=vda5050.Battery(battery_charge=round(body.battery, 3), charging=False),
-            operating_mode="AUTOMATIC",
-            errors=[*self._warnings, *fatal],
-            safety_state=vda5050.Safety(e_stop="NONE", field_violation=False),
-            agv_position=vda5050.Position(
-                x=x, y=y, theta=body.heading, map_id=self._site.name, position_initialized=True
-            ),
-            loads=[vda5050.Load(load_id=body.cargo, load_type="container")] if body.cargo else [],
+    def _send(self, message: Message) -> None:
+        if not self._is_cut_off:
+            self._world.outbox.append((self.topic, message))
+
+    def _report(self, now: float) -> None:
+        self._carry_on()
+        body, errors = self.body, list(self._warnings)
+        if body.is_flat or "breakdown" in self.ailments:
+            cause = "the battery is flat" if body.is_flat else "the drive has failed"
+            errors.append(Error(error_type="stopped", error_level="FATAL", error_description=cause))
+        is_manual = "manual" in self.ailments or (body.is_driving and not self._book.is_busy)
+        header = self._sender.header("state", now)
+        state = state_of(
+            header,
+            body,
+            self._book,
+            self._site.name,
+            instant=self._instant,
+            errors=errors,
+            is_manual=is_manual,
+            is_paused=self._is_paused,
         )
-        self._outbox.append((self.topic, self._sender.message("state", state)))
-        self._heartbeat_at = now + _HEARTBEAT
+        self._send(self._sender.message("state", state))
         if body.activity and body.activity.action == "swap":
             self._swap_station().show_progress(body.share_done)
+        heartbeat = now + (1.0 if is_manual and body.is_driving else _HEARTBEAT)
+        self._world.wake(self, math.inf if body.is_gone else min(body.next_event, heartbeat, *self.ailments.values()))

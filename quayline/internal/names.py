@@ -1,6 +1,9 @@
 """The words of files and the command line, and the API's numbers for them."""
 
-from typing import cast
+from typing import Any, cast
+
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
 
 from quayline.schedule import Action
 from quayline.task import Task, TaskKind
@@ -33,3 +36,8 @@ def task_spec(task: Task) -> tasks_pb2.TaskSpec:
 
 def plain_task(spec: tasks_pb2.TaskSpec, release: float) -> Task:
     return Task(spec.id, cast(TaskKind, TASK_KINDS.get(spec.kind, "")), spec.quay_crane, spec.yard_crane, release)
+
+
+def plain_message(message: Message) -> dict[str, Any]:
+    """A message as it is printed and served in JSON."""
+    return MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)

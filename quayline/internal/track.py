@@ -8,6 +8,9 @@ from quayline.site import Site
 
 Ends = tuple[str, str]
 
+DEVIATION = 0.5
+"""Metres within which a vehicle counts as being on a point."""
+
 _MOST_SECTIONS = 16
 
 
@@ -20,6 +23,10 @@ class Point(NamedTuple):
     lane: Ends | None = None
     metres: float = 0.0
     """From the start of the lane."""
+
+    @property
+    def xy(self) -> tuple[float, float]:
+        return self.x, self.y
 
 
 class Post(NamedTuple):
@@ -51,6 +58,11 @@ class Track:
         self.site = site
         self.points = {node.id: Point(node.id, node.x, node.y) for node in site.nodes.values()}
         self.courses = {ends: self._lay_out(ends) for ends in site.lanes}
+        self.clearance = site.vehicle.headway * site.vehicle.speed
+        """Metres that two vehicles keep between them."""
+        slowest = [*(s.seconds for s in site.stations.values()), *(site.drive_seconds(*ends) for ends in site.lanes)]
+        self.far = max(20_000.0, 50 * max(slowest, default=0.0))
+        """Seconds after which plans take an obstacle to be gone: far beyond any wait for a vehicle that moves."""
 
     def metres(self, origin: str, target: str) -> float:
         """The way between two neighbouring points."""

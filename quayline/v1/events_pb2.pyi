@@ -7,6 +7,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from quayline.v1 import fleet_pb2 as _fleet_pb2
+from quayline.v1 import operations_pb2 as _operations_pb2
 from quayline.v1 import tasks_pb2 as _tasks_pb2
 import builtins as _builtins
 import sys
@@ -93,13 +94,15 @@ class Event(_message.Message):
     CONFLICT_FIELD_NUMBER: _builtins.int
     VEHICLE_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
+    OPERATION_FIELD_NUMBER: _builtins.int
+    ALARM_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """1 for the first event, and one higher for each next."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
     def task(self) -> _tasks_pb2.Task:
-        """A task was accepted or changed its state."""
+        """A task was accepted or changed its state or its problem."""
 
     @_builtins.property
     def work(self) -> Global___Work: ...
@@ -113,6 +116,12 @@ class Event(_message.Message):
 
     @_builtins.property
     def plan(self) -> Global___PlanAccepted: ...
+    @_builtins.property
+    def operation(self) -> _operations_pb2.Operation: ...
+    @_builtins.property
+    def alarm(self) -> _operations_pb2.Alarm:
+        """An alarm was raised, changed its text or was cleared."""
+
     def __init__(
         self,
         *,
@@ -123,12 +132,14 @@ class Event(_message.Message):
         conflict: _fleet_pb2.Conflict | None = ...,
         vehicle: _fleet_pb2.Vehicle | None = ...,
         plan: Global___PlanAccepted | None = ...,
+        operation: _operations_pb2.Operation | None = ...,
+        alarm: _operations_pb2.Alarm | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["conflict", b"conflict", "kind", b"kind", "plan", b"plan", "task", b"task", "time", b"time", "vehicle", b"vehicle", "work", b"work"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["alarm", b"alarm", "conflict", b"conflict", "kind", b"kind", "operation", b"operation", "plan", b"plan", "task", b"task", "time", b"time", "vehicle", b"vehicle", "work", b"work"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["conflict", b"conflict", "kind", b"kind", "plan", b"plan", "sequence", b"sequence", "task", b"task", "time", b"time", "vehicle", b"vehicle", "work", b"work"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm", b"alarm", "conflict", b"conflict", "kind", b"kind", "operation", b"operation", "plan", b"plan", "sequence", b"sequence", "task", b"task", "time", b"time", "vehicle", b"vehicle", "work", b"work"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["task", "work", "conflict", "vehicle", "plan"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["task", "work", "conflict", "vehicle", "plan", "operation", "alarm"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -140,7 +151,7 @@ class WatchEventsRequest(_message.Message):
 
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
-    """The last sequence number that the caller has seen: 0 for the whole history.
+    """The last sequence number that the caller has seen: 0 for all that are kept.
     If unset, only new events are sent.
     """
     def __init__(

@@ -23,59 +23,60 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from quayline.v1 import operations_pb2 as quayline_dot_v1_dot_operations__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17quayline/v1/fleet.proto\x12\x0bquayline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x03\n\x04Site\x12\x0c\n\x04name\x18\x01 \x01(\t\x12%\n\x05nodes\x18\x02 \x03(\x0b\x32\x16.quayline.v1.Site.Node\x12%\n\x05lanes\x18\x03 \x03(\x0b\x32\x16.quayline.v1.Site.Lane\x12+\n\x08stations\x18\x04 \x03(\x0b\x32\x19.quayline.v1.Site.Station\x12\x12\n\nswap_below\x18\x05 \x01(\x01\x12\x1a\n\x12swap_if_free_below\x18\x06 \x01(\x01\x1aH\n\x04Node\x12\n\n\x02id\x18\x01 \x01(\t\x12\t\n\x01x\x18\x02 \x01(\x01\x12\t\n\x01y\x18\x03 \x01(\x01\x12\x0e\n\x06\x62uffer\x18\x04 \x01(\x08\x12\x0e\n\x06places\x18\x05 \x01(\x05\x1a\x36\n\x04Lane\x12\x0e\n\x06origin\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0e\n\x06length\x18\x03 \x01(\x01\x1am\n\x07Station\x12\n\n\x02id\x18\x01 \x01(\t\x12&\n\x04kind\x18\x02 \x01(\x0e\x32\x18.quayline.v1.StationKind\x12\x0c\n\x04node\x18\x03 \x01(\t\x12\x0f\n\x07seconds\x18\x04 \x01(\x01\x12\x0f\n\x07in_lane\x18\x05 \x01(\x08\"\xfd\x01\n\x07Vehicle\x12\n\n\x02id\x18\x01 \x01(\t\x12(\n\x05state\x18\x02 \x01(\x0e\x32\x19.quayline.v1.VehicleState\x12\x0c\n\x04node\x18\x03 \x01(\t\x12\x11\n\tnext_node\x18\x04 \x01(\t\x12\t\n\x01x\x18\x05 \x01(\x01\x12\t\n\x01y\x18\x06 \x01(\x01\x12\x0f\n\x07\x62\x61ttery\x18\x07 \x01(\x01\x12\r\n\x05\x63\x61rgo\x18\x08 \x01(\t\x12#\n\x04wait\x18\t \x01(\x0b\x32\x15.quayline.v1.Conflict\x12\x0f\n\x07problem\x18\n \x01(\t\x12/\n\x0breport_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"{\n\x0bSwapStation\x12\n\n\x02id\x18\x01 \x01(\t\x12,\n\x05state\x18\x02 \x01(\x0e\x32\x1d.quayline.v1.SwapStationState\x12\x0f\n\x07vehicle\x18\x03 \x01(\t\x12\x10\n\x08progress\x18\x04 \x01(\x01\x12\x0f\n\x07problem\x18\x05 \x01(\t\"\xce\x01\n\x08\x43onflict\x12\'\n\x04kind\x18\x01 \x01(\x0e\x32\x19.quayline.v1.ConflictKind\x12\x0f\n\x07vehicle\x18\x02 \x01(\t\x12\x15\n\rother_vehicle\x18\x03 \x01(\t\x12\x0c\n\x04node\x18\x04 \x01(\t\x12\x11\n\tnext_node\x18\x05 \x01(\t\x12\x0f\n\x07station\x18\x06 \x01(\t\x12.\n\nstart_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07seconds\x18\x08 \x01(\x01\"\xc9\x01\n\x04Step\x12#\n\x06\x61\x63tion\x18\x01 \x01(\x0e\x32\x13.quayline.v1.Action\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x11\n\tnext_node\x18\x03 \x01(\t\x12\x0c\n\x04task\x18\x04 \x01(\t\x12.\n\nstart_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07granted\x18\x07 \x01(\x08\":\n\x05Route\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12 \n\x05steps\x18\x02 \x03(\x0b\x32\x11.quayline.v1.Step\"\x10\n\x0eGetSiteRequest\"A\n\x0fGetSiteResponse\x12\x1f\n\x04site\x18\x01 \x01(\x0b\x32\x11.quayline.v1.Site\x12\r\n\x05speed\x18\x02 \x01(\x01\"\x11\n\x0fGetFleetRequest\"k\n\x10GetFleetResponse\x12&\n\x08vehicles\x18\x01 \x03(\x0b\x32\x14.quayline.v1.Vehicle\x12/\n\rswap_stations\x18\x02 \x03(\x0b\x32\x18.quayline.v1.SwapStation\"\x10\n\x0eGetPlanRequest\"F\n\x0fGetPlanResponse\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\"\n\x06routes\x18\x02 \x03(\x0b\x32\x12.quayline.v1.Route\"w\n\x14ListConflictsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0f\n\x07vehicle\x18\x03 \x01(\t\x12\'\n\x04kind\x18\x04 \x01(\x0e\x32\x19.quayline.v1.ConflictKind\"Z\n\x15ListConflictsResponse\x12(\n\tconflicts\x18\x01 \x03(\x0b\x32\x15.quayline.v1.Conflict\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*|\n\x0bStationKind\x12\x1c\n\x18STATION_KIND_UNSPECIFIED\x10\x00\x12\x1b\n\x17STATION_KIND_QUAY_CRANE\x10\x01\x12\x1b\n\x17STATION_KIND_YARD_CRANE\x10\x02\x12\x15\n\x11STATION_KIND_SWAP\x10\x03*f\n\x06\x41\x63tion\x12\x16\n\x12\x41\x43TION_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x41\x43TION_MOVE\x10\x01\x12\x0f\n\x0b\x41\x43TION_LOAD\x10\x02\x12\x11\n\rACTION_UNLOAD\x10\x03\x12\x0f\n\x0b\x41\x43TION_SWAP\x10\x04*\xee\x01\n\x0cVehicleState\x12\x1d\n\x19VEHICLE_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12VEHICLE_STATE_IDLE\x10\x01\x12\x19\n\x15VEHICLE_STATE_DRIVING\x10\x02\x12\x19\n\x15VEHICLE_STATE_WAITING\x10\x03\x12\x19\n\x15VEHICLE_STATE_LOADING\x10\x04\x12\x1b\n\x17VEHICLE_STATE_UNLOADING\x10\x05\x12\x1a\n\x16VEHICLE_STATE_SWAPPING\x10\x06\x12\x1d\n\x19VEHICLE_STATE_UNAVAILABLE\x10\x07*\xb2\x01\n\x10SwapStationState\x12\"\n\x1eSWAP_STATION_STATE_UNSPECIFIED\x10\x00\x12\x1e\n\x1aSWAP_STATION_STATE_OFFLINE\x10\x01\x12\x1b\n\x17SWAP_STATION_STATE_IDLE\x10\x02\x12\x1f\n\x1bSWAP_STATION_STATE_SWAPPING\x10\x03\x12\x1c\n\x18SWAP_STATION_STATE_FAULT\x10\x04*\xb6\x01\n\x0c\x43onflictKind\x12\x1d\n\x19\x43ONFLICT_KIND_UNSPECIFIED\x10\x00\x12\x19\n\x15\x43ONFLICT_KIND_HEAD_ON\x10\x01\x12\x19\n\x15\x43ONFLICT_KIND_PURSUIT\x10\x02\x12\x17\n\x13\x43ONFLICT_KIND_CROSS\x10\x03\x12\x19\n\x15\x43ONFLICT_KIND_STATION\x10\x04\x12\x1d\n\x19\x43ONFLICT_KIND_BUFFER_FULL\x10\x05\x32\xbb\x02\n\x0c\x46leetService\x12\x44\n\x07GetSite\x12\x1b.quayline.v1.GetSiteRequest\x1a\x1c.quayline.v1.GetSiteResponse\x12G\n\x08GetFleet\x12\x1c.quayline.v1.GetFleetRequest\x1a\x1d.quayline.v1.GetFleetResponse\x12\x44\n\x07GetPlan\x12\x1b.quayline.v1.GetPlanRequest\x1a\x1c.quayline.v1.GetPlanResponse\x12V\n\rListConflicts\x12!.quayline.v1.ListConflictsRequest\x1a\".quayline.v1.ListConflictsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17quayline/v1/fleet.proto\x12\x0bquayline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1cquayline/v1/operations.proto\"\xb0\x03\n\x04Site\x12\x0c\n\x04name\x18\x01 \x01(\t\x12%\n\x05nodes\x18\x02 \x03(\x0b\x32\x16.quayline.v1.Site.Node\x12%\n\x05lanes\x18\x03 \x03(\x0b\x32\x16.quayline.v1.Site.Lane\x12+\n\x08stations\x18\x04 \x03(\x0b\x32\x19.quayline.v1.Site.Station\x12\x12\n\nswap_below\x18\x05 \x01(\x01\x12\x1a\n\x12swap_if_free_below\x18\x06 \x01(\x01\x1aH\n\x04Node\x12\n\n\x02id\x18\x01 \x01(\t\x12\t\n\x01x\x18\x02 \x01(\x01\x12\t\n\x01y\x18\x03 \x01(\x01\x12\x0e\n\x06\x62uffer\x18\x04 \x01(\x08\x12\x0e\n\x06places\x18\x05 \x01(\x05\x1a\x36\n\x04Lane\x12\x0e\n\x06origin\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0e\n\x06length\x18\x03 \x01(\x01\x1am\n\x07Station\x12\n\n\x02id\x18\x01 \x01(\t\x12&\n\x04kind\x18\x02 \x01(\x0e\x32\x18.quayline.v1.StationKind\x12\x0c\n\x04node\x18\x03 \x01(\t\x12\x0f\n\x07seconds\x18\x04 \x01(\x01\x12\x0f\n\x07in_lane\x18\x05 \x01(\x08\"\x9f\x02\n\x07Vehicle\x12\n\n\x02id\x18\x01 \x01(\t\x12(\n\x05state\x18\x02 \x01(\x0e\x32\x19.quayline.v1.VehicleState\x12\x0c\n\x04node\x18\x03 \x01(\t\x12\x11\n\tnext_node\x18\x04 \x01(\t\x12\t\n\x01x\x18\x05 \x01(\x01\x12\t\n\x01y\x18\x06 \x01(\x01\x12\x0f\n\x07\x62\x61ttery\x18\x07 \x01(\x01\x12\r\n\x05\x63\x61rgo\x18\x08 \x01(\t\x12#\n\x04wait\x18\t \x01(\x0b\x32\x15.quayline.v1.Conflict\x12\x0f\n\x07problem\x18\n \x01(\t\x12/\n\x0breport_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x64rain\x18\x0c \x01(\x01\x12\x11\n\thindrance\x18\r \x01(\t\"\xff\x01\n\x0bSwapStation\x12\n\n\x02id\x18\x01 \x01(\t\x12,\n\x05state\x18\x02 \x01(\x0e\x32\x1d.quayline.v1.SwapStationState\x12\x0f\n\x07vehicle\x18\x03 \x01(\t\x12\x10\n\x08progress\x18\x04 \x01(\x01\x12\x0f\n\x07problem\x18\x05 \x01(\t\x12\x14\n\x07\x63harged\x18\x06 \x01(\x05H\x00\x88\x01\x01\x12/\n\x0bready_times\x18\x07 \x03(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0breport_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\n\n\x08_charged\"\xce\x01\n\x08\x43onflict\x12\'\n\x04kind\x18\x01 \x01(\x0e\x32\x19.quayline.v1.ConflictKind\x12\x0f\n\x07vehicle\x18\x02 \x01(\t\x12\x15\n\rother_vehicle\x18\x03 \x01(\t\x12\x0c\n\x04node\x18\x04 \x01(\t\x12\x11\n\tnext_node\x18\x05 \x01(\t\x12\x0f\n\x07station\x18\x06 \x01(\t\x12.\n\nstart_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07seconds\x18\x08 \x01(\x01\"\xc9\x01\n\x04Step\x12#\n\x06\x61\x63tion\x18\x01 \x01(\x0e\x32\x13.quayline.v1.Action\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x11\n\tnext_node\x18\x03 \x01(\t\x12\x0c\n\x04task\x18\x04 \x01(\t\x12.\n\nstart_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07granted\x18\x07 \x01(\x08\":\n\x05Route\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12 \n\x05steps\x18\x02 \x03(\x0b\x32\x11.quayline.v1.Step\"\x10\n\x0eGetSiteRequest\"A\n\x0fGetSiteResponse\x12\x1f\n\x04site\x18\x01 \x01(\x0b\x32\x11.quayline.v1.Site\x12\r\n\x05speed\x18\x02 \x01(\x01\"\x11\n\x0fGetFleetRequest\"\x95\x01\n\x10GetFleetResponse\x12&\n\x08vehicles\x18\x01 \x03(\x0b\x32\x14.quayline.v1.Vehicle\x12/\n\rswap_stations\x18\x02 \x03(\x0b\x32\x18.quayline.v1.SwapStation\x12(\n\x08standing\x18\x03 \x03(\x0b\x32\x16.quayline.v1.Operation\"\x10\n\x0eGetPlanRequest\"F\n\x0fGetPlanResponse\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\"\n\x06routes\x18\x02 \x03(\x0b\x32\x12.quayline.v1.Route\"w\n\x14ListConflictsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0f\n\x07vehicle\x18\x03 \x01(\t\x12\'\n\x04kind\x18\x04 \x01(\x0e\x32\x19.quayline.v1.ConflictKind\"Z\n\x15ListConflictsResponse\x12(\n\tconflicts\x18\x01 \x03(\x0b\x32\x15.quayline.v1.Conflict\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*|\n\x0bStationKind\x12\x1c\n\x18STATION_KIND_UNSPECIFIED\x10\x00\x12\x1b\n\x17STATION_KIND_QUAY_CRANE\x10\x01\x12\x1b\n\x17STATION_KIND_YARD_CRANE\x10\x02\x12\x15\n\x11STATION_KIND_SWAP\x10\x03*f\n\x06\x41\x63tion\x12\x16\n\x12\x41\x43TION_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x41\x43TION_MOVE\x10\x01\x12\x0f\n\x0b\x41\x43TION_LOAD\x10\x02\x12\x11\n\rACTION_UNLOAD\x10\x03\x12\x0f\n\x0b\x41\x43TION_SWAP\x10\x04*\xee\x01\n\x0cVehicleState\x12\x1d\n\x19VEHICLE_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12VEHICLE_STATE_IDLE\x10\x01\x12\x19\n\x15VEHICLE_STATE_DRIVING\x10\x02\x12\x19\n\x15VEHICLE_STATE_WAITING\x10\x03\x12\x19\n\x15VEHICLE_STATE_LOADING\x10\x04\x12\x1b\n\x17VEHICLE_STATE_UNLOADING\x10\x05\x12\x1a\n\x16VEHICLE_STATE_SWAPPING\x10\x06\x12\x1d\n\x19VEHICLE_STATE_UNAVAILABLE\x10\x07*\xb2\x01\n\x10SwapStationState\x12\"\n\x1eSWAP_STATION_STATE_UNSPECIFIED\x10\x00\x12\x1e\n\x1aSWAP_STATION_STATE_OFFLINE\x10\x01\x12\x1b\n\x17SWAP_STATION_STATE_IDLE\x10\x02\x12\x1f\n\x1bSWAP_STATION_STATE_SWAPPING\x10\x03\x12\x1c\n\x18SWAP_STATION_STATE_FAULT\x10\x04*\xb6\x01\n\x0c\x43onflictKind\x12\x1d\n\x19\x43ONFLICT_KIND_UNSPECIFIED\x10\x00\x12\x19\n\x15\x43ONFLICT_KIND_HEAD_ON\x10\x01\x12\x19\n\x15\x43ONFLICT_KIND_PURSUIT\x10\x02\x12\x17\n\x13\x43ONFLICT_KIND_CROSS\x10\x03\x12\x19\n\x15\x43ONFLICT_KIND_STATION\x10\x04\x12\x1d\n\x19\x43ONFLICT_KIND_BUFFER_FULL\x10\x05\x32\xbb\x02\n\x0c\x46leetService\x12\x44\n\x07GetSite\x12\x1b.quayline.v1.GetSiteRequest\x1a\x1c.quayline.v1.GetSiteResponse\x12G\n\x08GetFleet\x12\x1c.quayline.v1.GetFleetRequest\x1a\x1d.quayline.v1.GetFleetResponse\x12\x44\n\x07GetPlan\x12\x1b.quayline.v1.GetPlanRequest\x1a\x1c.quayline.v1.GetPlanResponse\x12V\n\rListConflicts\x12!.quayline.v1.ListConflictsRequest\x1a\".quayline.v1.ListConflictsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'quayline.v1.fleet_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STATIONKIND']._serialized_start=1878
-  _globals['_STATIONKIND']._serialized_end=2002
-  _globals['_ACTION']._serialized_start=2004
-  _globals['_ACTION']._serialized_end=2106
-  _globals['_VEHICLESTATE']._serialized_start=2109
-  _globals['_VEHICLESTATE']._serialized_end=2347
-  _globals['_SWAPSTATIONSTATE']._serialized_start=2350
-  _globals['_SWAPSTATIONSTATE']._serialized_end=2528
-  _globals['_CONFLICTKIND']._serialized_start=2531
-  _globals['_CONFLICTKIND']._serialized_end=2713
-  _globals['_SITE']._serialized_start=74
-  _globals['_SITE']._serialized_end=506
-  _globals['_SITE_NODE']._serialized_start=267
-  _globals['_SITE_NODE']._serialized_end=339
-  _globals['_SITE_LANE']._serialized_start=341
-  _globals['_SITE_LANE']._serialized_end=395
-  _globals['_SITE_STATION']._serialized_start=397
-  _globals['_SITE_STATION']._serialized_end=506
-  _globals['_VEHICLE']._serialized_start=509
-  _globals['_VEHICLE']._serialized_end=762
-  _globals['_SWAPSTATION']._serialized_start=764
-  _globals['_SWAPSTATION']._serialized_end=887
-  _globals['_CONFLICT']._serialized_start=890
-  _globals['_CONFLICT']._serialized_end=1096
-  _globals['_STEP']._serialized_start=1099
-  _globals['_STEP']._serialized_end=1300
-  _globals['_ROUTE']._serialized_start=1302
-  _globals['_ROUTE']._serialized_end=1360
-  _globals['_GETSITEREQUEST']._serialized_start=1362
-  _globals['_GETSITEREQUEST']._serialized_end=1378
-  _globals['_GETSITERESPONSE']._serialized_start=1380
-  _globals['_GETSITERESPONSE']._serialized_end=1445
-  _globals['_GETFLEETREQUEST']._serialized_start=1447
-  _globals['_GETFLEETREQUEST']._serialized_end=1464
-  _globals['_GETFLEETRESPONSE']._serialized_start=1466
-  _globals['_GETFLEETRESPONSE']._serialized_end=1573
-  _globals['_GETPLANREQUEST']._serialized_start=1575
-  _globals['_GETPLANREQUEST']._serialized_end=1591
-  _globals['_GETPLANRESPONSE']._serialized_start=1593
-  _globals['_GETPLANRESPONSE']._serialized_end=1663
-  _globals['_LISTCONFLICTSREQUEST']._serialized_start=1665
-  _globals['_LISTCONFLICTSREQUEST']._serialized_end=1784
-  _globals['_LISTCONFLICTSRESPONSE']._serialized_start=1786
-  _globals['_LISTCONFLICTSRESPONSE']._serialized_end=1876
-  _globals['_FLEETSERVICE']._serialized_start=2716
-  _globals['_FLEETSERVICE']._serialized_end=3031
+  _globals['_STATIONKIND']._serialized_start=2118
+  _globals['_STATIONKIND']._serialized_end=2242
+  _globals['_ACTION']._serialized_start=2244
+  _globals['_ACTION']._serialized_end=2346
+  _globals['_VEHICLESTATE']._serialized_start=2349
+  _globals['_VEHICLESTATE']._serialized_end=2587
+  _globals['_SWAPSTATIONSTATE']._serialized_start=2590
+  _globals['_SWAPSTATIONSTATE']._serialized_end=2768
+  _globals['_CONFLICTKIND']._serialized_start=2771
+  _globals['_CONFLICTKIND']._serialized_end=2953
+  _globals['_SITE']._serialized_start=104
+  _globals['_SITE']._serialized_end=536
+  _globals['_SITE_NODE']._serialized_start=297
+  _globals['_SITE_NODE']._serialized_end=369
+  _globals['_SITE_LANE']._serialized_start=371
+  _globals['_SITE_LANE']._serialized_end=425
+  _globals['_SITE_STATION']._serialized_start=427
+  _globals['_SITE_STATION']._serialized_end=536
+  _globals['_VEHICLE']._serialized_start=539
+  _globals['_VEHICLE']._serialized_end=826
+  _globals['_SWAPSTATION']._serialized_start=829
+  _globals['_SWAPSTATION']._serialized_end=1084
+  _globals['_CONFLICT']._serialized_start=1087
+  _globals['_CONFLICT']._serialized_end=1293
+  _globals['_STEP']._serialized_start=1296
+  _globals['_STEP']._serialized_end=1497
+  _globals['_ROUTE']._serialized_start=1499
+  _globals['_ROUTE']._serialized_end=1557
+  _globals['_GETSITEREQUEST']._serialized_start=1559
+  _globals['_GETSITEREQUEST']._serialized_end=1575
+  _globals['_GETSITERESPONSE']._serialized_start=1577
+  _globals['_GETSITERESPONSE']._serialized_end=1642
+  _globals['_GETFLEETREQUEST']._serialized_start=1644
+  _globals['_GETFLEETREQUEST']._serialized_end=1661
+  _globals['_GETFLEETRESPONSE']._serialized_start=1664
+  _globals['_GETFLEETRESPONSE']._serialized_end=1813
+  _globals['_GETPLANREQUEST']._serialized_start=1815
+  _globals['_GETPLANREQUEST']._serialized_end=1831
+  _globals['_GETPLANRESPONSE']._serialized_start=1833
+  _globals['_GETPLANRESPONSE']._serialized_end=1903
+  _globals['_LISTCONFLICTSREQUEST']._serialized_start=1905
+  _globals['_LISTCONFLICTSREQUEST']._serialized_end=2024
+  _globals['_LISTCONFLICTSRESPONSE']._serialized_start=2026
+  _globals['_LISTCONFLICTSRESPONSE']._serialized_end=2116
+  _globals['_FLEETSERVICE']._serialized_start=2956
+  _globals['_FLEETSERVICE']._serialized_end=3271
 # @@protoc_insertion_point(module_scope)

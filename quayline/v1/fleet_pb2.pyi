@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from quayline.v1 import operations_pb2 as _operations_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -71,7 +72,7 @@ class _VehicleStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_VehicleS
     """It has nothing to do at present."""
     VEHICLE_STATE_DRIVING: _VehicleState.ValueType  # 2
     VEHICLE_STATE_WAITING: _VehicleState.ValueType  # 3
-    """It waits for another vehicle; see wait."""
+    """It waits for another vehicle, or before an obstacle; see wait and hindrance."""
     VEHICLE_STATE_LOADING: _VehicleState.ValueType  # 4
     VEHICLE_STATE_UNLOADING: _VehicleState.ValueType  # 5
     VEHICLE_STATE_SWAPPING: _VehicleState.ValueType  # 6
@@ -85,7 +86,7 @@ VEHICLE_STATE_IDLE: VehicleState.ValueType  # 1
 """It has nothing to do at present."""
 VEHICLE_STATE_DRIVING: VehicleState.ValueType  # 2
 VEHICLE_STATE_WAITING: VehicleState.ValueType  # 3
-"""It waits for another vehicle; see wait."""
+"""It waits for another vehicle, or before an obstacle; see wait and hindrance."""
 VEHICLE_STATE_LOADING: VehicleState.ValueType  # 4
 VEHICLE_STATE_UNLOADING: VehicleState.ValueType  # 5
 VEHICLE_STATE_SWAPPING: VehicleState.ValueType  # 6
@@ -289,6 +290,8 @@ class Vehicle(_message.Message):
     WAIT_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
     REPORT_TIME_FIELD_NUMBER: _builtins.int
+    DRAIN_FIELD_NUMBER: _builtins.int
+    HINDRANCE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     state: Global___VehicleState.ValueType
     node: _builtins.str
@@ -303,6 +306,10 @@ class Vehicle(_message.Message):
     """The task whose box is on board."""
     problem: _builtins.str
     """Why the vehicle is unavailable."""
+    drain: _builtins.float
+    """Its learnt battery use, as a multiple of what the site file says."""
+    hindrance: _builtins.str
+    """Why it gets no go, if that is a closure or an obstacle and not another vehicle's turn."""
     @_builtins.property
     def wait(self) -> Global___Conflict:
         """Set while the vehicle is waiting. Its seconds are those so far."""
@@ -323,10 +330,12 @@ class Vehicle(_message.Message):
         wait: Global___Conflict | None = ...,
         problem: _builtins.str = ...,
         report_time: _timestamp_pb2.Timestamp | None = ...,
+        drain: _builtins.float = ...,
+        hindrance: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["report_time", b"report_time", "wait", b"wait"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["battery", b"battery", "cargo", b"cargo", "id", b"id", "next_node", b"next_node", "node", b"node", "problem", b"problem", "report_time", b"report_time", "state", b"state", "wait", b"wait", "x", b"x", "y", b"y"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["battery", b"battery", "cargo", b"cargo", "drain", b"drain", "hindrance", b"hindrance", "id", b"id", "next_node", b"next_node", "node", b"node", "problem", b"problem", "report_time", b"report_time", "state", b"state", "wait", b"wait", "x", b"x", "y", b"y"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -341,6 +350,9 @@ class SwapStation(_message.Message):
     VEHICLE_FIELD_NUMBER: _builtins.int
     PROGRESS_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    CHARGED_FIELD_NUMBER: _builtins.int
+    READY_TIMES_FIELD_NUMBER: _builtins.int
+    REPORT_TIME_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     state: Global___SwapStationState.ValueType
     vehicle: _builtins.str
@@ -348,6 +360,16 @@ class SwapStation(_message.Message):
     progress: _builtins.float
     """How far the swap has come, from 0 to 1."""
     problem: _builtins.str
+    charged: _builtins.int
+    """Its charged batteries. Unset if it does not count them."""
+    @_builtins.property
+    def ready_times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
+        """When each of its other batteries will be charged."""
+
+    @_builtins.property
+    def report_time(self) -> _timestamp_pb2.Timestamp:
+        """Unset if it has never been heard. A swap there then counts on the vehicle's word alone."""
+
     def __init__(
         self,
         *,
@@ -356,12 +378,17 @@ class SwapStation(_message.Message):
         vehicle: _builtins.str = ...,
         progress: _builtins.float = ...,
         problem: _builtins.str = ...,
+        charged: _builtins.int | None = ...,
+        ready_times: _abc.Iterable[_timestamp_pb2.Timestamp] | None = ...,
+        report_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charged", b"_charged", "charged", b"charged", "report_time", b"report_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "problem", b"problem", "progress", b"progress", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charged", b"_charged", "charged", b"charged", "id", b"id", "problem", b"problem", "progress", b"progress", "ready_times", b"ready_times", "report_time", b"report_time", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__charged: _TypeAlias = _typing.Literal["charged"]  # noqa: Y015
+    _WhichOneofArgType__charged: _TypeAlias = _typing.Literal["_charged", b"_charged"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__charged) -> _WhichOneofReturnType__charged | None: ...
 
 Global___SwapStation: _TypeAlias = SwapStation  # noqa: Y015
 
@@ -541,19 +568,25 @@ class GetFleetResponse(_message.Message):
 
     VEHICLES_FIELD_NUMBER: _builtins.int
     SWAP_STATIONS_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def vehicles(self) -> _containers.RepeatedCompositeFieldContainer[Global___Vehicle]: ...
     @_builtins.property
     def swap_stations(self) -> _containers.RepeatedCompositeFieldContainer[Global___SwapStation]: ...
+    @_builtins.property
+    def standing(self) -> _containers.RepeatedCompositeFieldContainer[_operations_pb2.Operation]:
+        """The closures, pauses and other operations that are still in force."""
+
     def __init__(
         self,
         *,
         vehicles: _abc.Iterable[Global___Vehicle] | None = ...,
         swap_stations: _abc.Iterable[Global___SwapStation] | None = ...,
+        standing: _abc.Iterable[_operations_pb2.Operation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["swap_stations", b"swap_stations", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["standing", b"standing", "swap_stations", b"swap_stations", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

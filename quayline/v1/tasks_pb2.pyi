@@ -125,9 +125,17 @@ class Task(_message.Message):
     ACCEPT_TIME_FIELD_NUMBER: _builtins.int
     LOAD_TIME_FIELD_NUMBER: _builtins.int
     FINISH_TIME_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    RETURN_CRANE_FIELD_NUMBER: _builtins.int
     state: Global___TaskState.ValueType
     vehicle: _builtins.str
     """Empty while the task is queued."""
+    problem: _builtins.str
+    """Why it cannot go on at present. It resumes by itself when it can."""
+    return_crane: _builtins.str
+    """Set once it is cancelled with its box on a vehicle: the crane that takes the box.
+    It ends as CANCELLED when the box is unloaded there.
+    """
     @_builtins.property
     def spec(self) -> Global___TaskSpec: ...
     @_builtins.property
@@ -149,10 +157,12 @@ class Task(_message.Message):
         accept_time: _timestamp_pb2.Timestamp | None = ...,
         load_time: _timestamp_pb2.Timestamp | None = ...,
         finish_time: _timestamp_pb2.Timestamp | None = ...,
+        problem: _builtins.str = ...,
+        return_crane: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "finish_time", b"finish_time", "load_time", b"load_time", "spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "finish_time", b"finish_time", "load_time", b"load_time", "spec", b"spec", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "finish_time", b"finish_time", "load_time", b"load_time", "problem", b"problem", "return_crane", b"return_crane", "spec", b"spec", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -440,15 +450,27 @@ class CancelTaskRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
+    BRING_BACK_FIELD_NUMBER: _builtins.int
+    RETURN_CRANE_FIELD_NUMBER: _builtins.int
+    BOX_REMOVED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
+    bring_back: _builtins.bool
+    """Cancel even if the box is on a vehicle, which then takes it back to where it came from."""
+    return_crane: _builtins.str
+    """Like bring_back, but to this crane."""
+    box_removed: _builtins.bool
+    """The caller vouches that the box has been taken off a vehicle that cannot deliver it."""
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
+        bring_back: _builtins.bool = ...,
+        return_crane: _builtins.str = ...,
+        box_removed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["box_removed", b"box_removed", "bring_back", b"bring_back", "id", b"id", "return_crane", b"return_crane"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

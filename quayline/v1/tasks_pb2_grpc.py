@@ -75,6 +75,7 @@ class TaskServiceServicer(object):
         """Stores a task and then answers. Sending the same task again is harmless.
         INVALID_ARGUMENT: a field is missing or wrong, or names no crane of this site.
         ALREADY_EXISTS: the id belongs to a task with other contents.
+        RESOURCE_EXHAUSTED: too many tasks are open, or the disk is full.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -109,9 +110,11 @@ class TaskServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def CancelTask(self, request, context):
-        """Answers once no vehicle will load the box. Cancelling again is harmless.
+        """Answers once no vehicle will load the box or, with bring_back, once it is on its
+        way back. Cancelling again is harmless.
         NOT_FOUND: no task has this id.
-        FAILED_PRECONDITION: it is too late, as a vehicle is committed to the box.
+        FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
+        bring_back, to its unloading.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -37,6 +37,7 @@ class TaskServiceStub:
     """Stores a task and then answers. Sending the same task again is harmless.
     INVALID_ARGUMENT: a field is missing or wrong, or names no crane of this site.
     ALREADY_EXISTS: the id belongs to a task with other contents.
+    RESOURCE_EXHAUSTED: too many tasks are open, or the disk is full.
     """
     SubmitTasks: _grpc.StreamStreamMultiCallable[_tasks_pb2.SubmitTasksRequest, _tasks_pb2.SubmitTasksResponse]
     """Like SubmitTask for a stream. Each request gets one answer, in order, and a
@@ -48,9 +49,11 @@ class TaskServiceStub:
     """Lists tasks in the order in which they were accepted."""
     CountTasks: _grpc.UnaryUnaryMultiCallable[_tasks_pb2.CountTasksRequest, _tasks_pb2.CountTasksResponse]
     CancelTask: _grpc.UnaryUnaryMultiCallable[_tasks_pb2.CancelTaskRequest, _tasks_pb2.CancelTaskResponse]
-    """Answers once no vehicle will load the box. Cancelling again is harmless.
+    """Answers once no vehicle will load the box or, with bring_back, once it is on its
+    way back. Cancelling again is harmless.
     NOT_FOUND: no task has this id.
-    FAILED_PRECONDITION: it is too late, as a vehicle is committed to the box.
+    FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
+    bring_back, to its unloading.
     """
 
 @_typing.type_check_only
@@ -62,6 +65,7 @@ class TaskServiceAsyncStub(TaskServiceStub):
     """Stores a task and then answers. Sending the same task again is harmless.
     INVALID_ARGUMENT: a field is missing or wrong, or names no crane of this site.
     ALREADY_EXISTS: the id belongs to a task with other contents.
+    RESOURCE_EXHAUSTED: too many tasks are open, or the disk is full.
     """
     SubmitTasks: _aio.StreamStreamMultiCallable[_tasks_pb2.SubmitTasksRequest, _tasks_pb2.SubmitTasksResponse]  # type: ignore[assignment]
     """Like SubmitTask for a stream. Each request gets one answer, in order, and a
@@ -73,9 +77,11 @@ class TaskServiceAsyncStub(TaskServiceStub):
     """Lists tasks in the order in which they were accepted."""
     CountTasks: _aio.UnaryUnaryMultiCallable[_tasks_pb2.CountTasksRequest, _tasks_pb2.CountTasksResponse]  # type: ignore[assignment]
     CancelTask: _aio.UnaryUnaryMultiCallable[_tasks_pb2.CancelTaskRequest, _tasks_pb2.CancelTaskResponse]  # type: ignore[assignment]
-    """Answers once no vehicle will load the box. Cancelling again is harmless.
+    """Answers once no vehicle will load the box or, with bring_back, once it is on its
+    way back. Cancelling again is harmless.
     NOT_FOUND: no task has this id.
-    FAILED_PRECONDITION: it is too late, as a vehicle is committed to the box.
+    FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
+    bring_back, to its unloading.
     """
 
 class TaskServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -90,6 +96,7 @@ class TaskServiceServicer(metaclass=_abc_1.ABCMeta):
         """Stores a task and then answers. Sending the same task again is harmless.
         INVALID_ARGUMENT: a field is missing or wrong, or names no crane of this site.
         ALREADY_EXISTS: the id belongs to a task with other contents.
+        RESOURCE_EXHAUSTED: too many tasks are open, or the disk is full.
         """
 
     @_abc_1.abstractmethod
@@ -131,9 +138,11 @@ class TaskServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _tasks_pb2.CancelTaskRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_tasks_pb2.CancelTaskResponse, _abc.Awaitable[_tasks_pb2.CancelTaskResponse]]:
-        """Answers once no vehicle will load the box. Cancelling again is harmless.
+        """Answers once no vehicle will load the box or, with bring_back, once it is on its
+        way back. Cancelling again is harmless.
         NOT_FOUND: no task has this id.
-        FAILED_PRECONDITION: it is too late, as a vehicle is committed to the box.
+        FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
+        bring_back, to its unloading.
         """
 
 def add_TaskServiceServicer_to_server(servicer: TaskServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -13,19 +13,23 @@ from quayline.internal.clock import Clock
 from quayline.internal.track import Track
 from quayline.internal.v1 import traffic_pb2_grpc
 from quayline.internal.v1.traffic_pb2 import ExchangeRequest
-from services.shell.rpc import RETRY_SECONDS, channel_to
+from services.shell.rpc import RETRY_SECONDS, Peer
 from services.shell.settings import Settings
 from services.shell.tasks import Bell, until_first_ends
 
 _log = structlog.get_logger()
 
 _TICK_SECONDS = 0.1
+_DROPS_LOGGED = 50
+"""In one burst, and then one for each tick. A flood of garbage must not fill the disk."""
 
 
 class AdapterService:
-    def __init__(self, settings: Settings, traffic: grpc.aio.Channel) -> None:
-        self._clock, self._traffic = Clock(settings.speed), traffic_pb2_grpc.TrafficServiceStub(traffic)
+    def __init__(self, settings: Settings, traffic: Peer) -> None:
+        self._clock, self._traffic = Clock(settings.speed), traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
+        self._metadata = traffic.metadata
         self._core, self._news = Adapter(Track(settings.site), self._clock), Bell()
+        self._dropped = 0
         self.mqtt = MqttClient(
             settings.broker,
             SUBSCRIPTIONS,
@@ -36,6 +40,7 @@ class AdapterService:
     async def keep_time(self) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
+            self._dropped = max(0, min(self._dropped, _DROPS_LOGGED) - 1)
             self._core.tick(self._clock.now())
             self._flush()
 
@@ -53,7 +58,7 @@ class AdapterService:
 
     async def _exchange(self) -> None:
         self._news = Bell()
-        call = self._traffic.Exchange(self._reports(self._news), wait_for_ready=True)
+        call = self._traffic.Exchange(self._reports(self._news), wait_for_ready=True, metadata=self._metadata)
         try:
             async for response in call:
                 self._core.clear(response.clearances, self._clock.now())
@@ -73,7 +78,9 @@ class AdapterService:
         try:
             self._core.receive(message, self._clock.now())
         except BadMessageError as error:
-            _log.warning("message dropped", topic=message.topic[:200], cause=str(error)[:200])
+            self._dropped += 1
+            if self._dropped <= _DROPS_LOGGED:
+                _log.warning("message dropped", topic=message.topic[:200], cause=str(error)[:200])
         self._flush()
 
     def _flush(self) -> None:
@@ -83,7 +90,7 @@ class AdapterService:
 
 
 async def serve(settings: Settings) -> None:
-    async with channel_to(settings.traffic_port) as traffic:
+    async with Peer("traffic", settings.traffic, settings) as traffic:
         service = AdapterService(settings, traffic)
         try:
             await until_first_ends(service.keep_time(), service.keep_in_touch())

@@ -163,9 +163,8 @@ def decoder(lab: Lab) -> Result:
         search = Search(network, batch, build_problem(network, batch), Meter(Budget()), seed=0)
         ALGORITHMS["greedy"].run(search)
         solution, began = search.work.routed, time.perf_counter()
-        cost = decode(
-            search.problem, search.work.floor, search.decoder, solution
-        )  # Called from here, it is plain Python.
+        # Called from here, it is plain Python.
+        cost = decode(search.problem, search.work.floor, search.decoder, solution, len(case.tasks))
         interpreted = time.perf_counter() - began
         if abs(cost - search.route(solution)) > 1e-6:
             raise QuaylineError(f"the compiled and the interpreted decoder disagree on {case.name}")

@@ -1,104 +1,115 @@
-"""The public task and fleet services. Each fact is asked of the service that owns it."""
+"""The public calls that have one answer, whichever way they come in. Each fact is asked of the service that owns it."""
 
 import math
-from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import NoReturn, TypeVar
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any, NamedTuple, cast, get_args
+from urllib.parse import quote
 
 import grpc
+from google.protobuf.message_factory import GetMessageClass
 
 from quayline.internal.names import STATION_KIND_CODES
 from quayline.site import Site
-from quayline.v1 import fleet_pb2, fleet_pb2_grpc, tasks_pb2, tasks_pb2_grpc
+from quayline.v1 import events_pb2, fleet_pb2, operations_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event
 from services.gateway.history import History
-from services.shell.rpc import Context, read_page, split_page
+from services.gateway.readiness import Readiness
+from services.refusal import RefusedError, Status
+from services.shell.paging import read_page, split_page
+from services.shell.rpc import USER_HEADER, Peer
+from services.shell.users import User
 
-Response = TypeVar("Response")
+SERVICES = [
+    service
+    for file in (tasks_pb2, fleet_pb2, events_pb2, operations_pb2)
+    for service in file.DESCRIPTOR.services_by_name.values()
+]
+LARGEST_REQUEST = 1 << 20
 
-_PASSED_ON = (
-    grpc.StatusCode.INVALID_ARGUMENT,
-    grpc.StatusCode.ALREADY_EXISTS,
-    grpc.StatusCode.NOT_FOUND,
-    grpc.StatusCode.FAILED_PRECONDITION,
-)
+_CALL_SECONDS = 25.0
+_METHODS = {f"{service.name}/{method.name}": method for service in SERVICES for method in service.methods}
 
 
-class _Relay:
-    def __init__(self, owner: str) -> None:
-        self._owner = owner
+class Call(NamedTuple):
+    request_type: Any
+    answer: Callable[[Any, User], Awaitable[Any]]
+    """Raises `RefusedError`."""
 
-    async def _ask(self, method: Callable[..., Awaitable[Response]], request: object, context: Context) -> Response:
+
+def refusal_of(error: grpc.aio.AioRpcError, peer: Peer) -> RefusedError:
+    status = error.code().name
+    if status in get_args(Status) and status not in ("UNAVAILABLE", "UNAUTHENTICATED"):
+        return RefusedError(cast(Status, status), error.details() or "")
+    return RefusedError("UNAVAILABLE", f"the {peer.name} service cannot answer now; try again")
+
+
+class Api:
+    def __init__(
+        self, site: Site, speed: float, planner: Peer, traffic: Peer, history: History, readiness: Readiness
+    ) -> None:
+        self.planner, self.traffic, self.history, self._readiness = planner, traffic, history, readiness
+        self._site = fleet_pb2.GetSiteResponse(site=describe_site(site), speed=speed)
+        own: dict[str, Callable[[Any, User], Awaitable[Any]]] = {
+            "TaskService/CancelTask": self._cancel_task,
+            "FleetService/GetSite": self._get_site,
+            "FleetService/ListConflicts": self._list_conflicts,
+            "OperatorService/ListOperations": self._list_operations,
+            "OperatorService/ListAlarms": self._list_alarms,
+        }
+        self.calls = {
+            name: Call(
+                GetMessageClass(method.input_type),
+                own.get(name) or partial(self.ask, planner if name.startswith("TaskService") else traffic, name),
+            )
+            for name, method in _METHODS.items()
+            if not method.server_streaming
+        }
+
+    async def ask(self, peer: Peer, name: str, request: Any, user: User) -> Any:
+        method: Any = peer.channel.unary_unary(f"/quayline.v1.{name}")
+        metadata = (*peer.metadata, (USER_HEADER, quote(user.name)))
         try:
-            return await method(request, timeout=context.time_remaining())
+            body = await method(request.SerializeToString(), timeout=_CALL_SECONDS, metadata=metadata)
         except grpc.aio.AioRpcError as error:
-            await self._fail(error, context)
+            raise refusal_of(error, peer) from None
+        return GetMessageClass(_METHODS[name].output_type).FromString(body)
 
-    async def _fail(self, error: grpc.aio.AioRpcError, context: Context) -> NoReturn:
-        if error.code() in _PASSED_ON:
-            await context.abort(error.code(), error.details() or "")
-        await context.abort(grpc.StatusCode.UNAVAILABLE, f"the {self._owner} service cannot answer now; try again")
+    async def _cancel_task(self, request: tasks_pb2.CancelTaskRequest, user: User) -> Any:
+        if request.box_removed:
+            user.require("operate", "box_removed")
+        return await self.ask(self.planner, "TaskService/CancelTask", request, user)
 
-
-class TaskService(_Relay, tasks_pb2_grpc.TaskServiceServicer):
-    def __init__(self, planner: grpc.aio.Channel) -> None:
-        super().__init__("planner")
-        self._planner = tasks_pb2_grpc.TaskServiceStub(planner)
-
-    async def SubmitTask(self, request: tasks_pb2.SubmitTaskRequest, context: Context) -> tasks_pb2.SubmitTaskResponse:
-        return await self._ask(self._planner.SubmitTask, request, context)
-
-    async def SubmitTasks(
-        self, requests: AsyncIterator[tasks_pb2.SubmitTasksRequest], context: Context
-    ) -> AsyncIterator[tasks_pb2.SubmitTasksResponse]:
-        call = self._planner.SubmitTasks(requests)
-        try:
-            async for response in call:
-                yield response
-        except grpc.aio.AioRpcError as error:
-            await self._fail(error, context)
-        finally:
-            call.cancel()
-
-    async def GetTask(self, request: tasks_pb2.GetTaskRequest, context: Context) -> tasks_pb2.GetTaskResponse:
-        return await self._ask(self._planner.GetTask, request, context)
-
-    async def ListTasks(self, request: tasks_pb2.ListTasksRequest, context: Context) -> tasks_pb2.ListTasksResponse:
-        return await self._ask(self._planner.ListTasks, request, context)
-
-    async def CountTasks(self, request: tasks_pb2.CountTasksRequest, context: Context) -> tasks_pb2.CountTasksResponse:
-        return await self._ask(self._planner.CountTasks, request, context)
-
-    async def CancelTask(self, request: tasks_pb2.CancelTaskRequest, context: Context) -> tasks_pb2.CancelTaskResponse:
-        return await self._ask(self._planner.CancelTask, request, context)
-
-
-class FleetService(_Relay, fleet_pb2_grpc.FleetServiceServicer):
-    def __init__(self, site: Site, speed: float, traffic: grpc.aio.Channel, history: History) -> None:
-        super().__init__("traffic")
-        self._site = fleet_pb2.GetSiteResponse(site=_describe(site), speed=speed)
-        self._traffic, self._history = fleet_pb2_grpc.FleetServiceStub(traffic), history
-
-    async def GetSite(self, request: fleet_pb2.GetSiteRequest, context: Context) -> fleet_pb2.GetSiteResponse:
+    async def _get_site(self, _request: fleet_pb2.GetSiteRequest, _user: User) -> fleet_pb2.GetSiteResponse:
         return self._site
 
-    async def GetFleet(self, request: fleet_pb2.GetFleetRequest, context: Context) -> fleet_pb2.GetFleetResponse:
-        return await self._ask(self._traffic.GetFleet, request, context)
-
-    async def GetPlan(self, request: fleet_pb2.GetPlanRequest, context: Context) -> fleet_pb2.GetPlanResponse:
-        return await self._ask(self._traffic.GetPlan, request, context)
-
-    async def ListConflicts(
-        self, request: fleet_pb2.ListConflictsRequest, context: Context
-    ) -> fleet_pb2.ListConflictsResponse:
-        size, after = await read_page(request.page_size, request.page_token, context)
+    async def _list_conflicts(self, request: fleet_pb2.ListConflictsRequest, _: User) -> fleet_pb2.ListConflictsResponse:
+        size, after = read_page(request.page_size, request.page_token)
         if request.kind not in fleet_pb2.ConflictKind.values():
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"kind {request.kind} is no kind of conflict")
-        bodies, token = split_page(self._history.conflicts(after, size + 1, request.vehicle, request.kind), size)
+            raise RefusedError("INVALID_ARGUMENT", f"kind {request.kind} is no kind of conflict")
+        bodies, token = split_page(self.history.conflicts(after, size + 1, request), size)
         conflicts = [Event.FromString(body).conflict for body in bodies]
         return fleet_pb2.ListConflictsResponse(conflicts=conflicts, next_page_token=token)
 
+    async def _list_operations(
+        self, request: operations_pb2.ListOperationsRequest, _: User
+    ) -> operations_pb2.ListOperationsResponse:
+        size, after = read_page(request.page_size, request.page_token)
+        bodies, token = split_page(self.history.operations(after, size + 1), size)
+        operations = [Event.FromString(body).operation for body in bodies]
+        return operations_pb2.ListOperationsResponse(operations=operations, next_page_token=token)
 
-def _describe(site: Site) -> fleet_pb2.Site:
+    async def _list_alarms(self, request: operations_pb2.ListAlarmsRequest, user: User) -> operations_pb2.ListAlarmsResponse:
+        alarms = self._readiness.alarms.listed()
+        for peer in (self.planner, self.traffic):
+            try:
+                alarms += (await self.ask(peer, "OperatorService/ListAlarms", request, user)).alarms
+            except RefusedError:
+                continue  # It has an alarm for being down.
+        return operations_pb2.ListAlarmsResponse(alarms=sorted(alarms, key=lambda a: a.start_time.ToMicroseconds()))
+
+
+def describe_site(site: Site) -> fleet_pb2.Site:
     spec = site.vehicle
     message = fleet_pb2.Site(name=site.name, swap_below=spec.swap_below, swap_if_free_below=spec.swap_if_free_below)
     for node in site.nodes.values():

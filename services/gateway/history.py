@@ -1,22 +1,45 @@
-"""The gateway's file: the events of planner and traffic in one sequence, and the conflict log."""
+"""The gateway's file: the events of all services in one sequence, with an index of conflicts and of operations."""
 
 import asyncio
+import math
+import sqlite3
+from collections.abc import Sequence
 from pathlib import Path
 
-import grpc
-
+from quayline.internal.clock import TimeScale
+from quayline.v1 import fleet_pb2
 from quayline.v1.events_pb2 import Event
-from services.shell.database import Database
+from services.shell.database import Database, StorageError
 from services.shell.journal import Follower
+from services.shell.rpc import Peer
 from services.shell.tasks import Bell, until_first_ends
 
-_MIGRATIONS = [
+_INSERT_CONFLICT = "INSERT OR REPLACE INTO conflicts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+
+
+def _conflict_row(event: Event) -> tuple[object, ...]:
+    wait = event.conflict
+    place, start = (wait.node, wait.next_node, wait.station), wait.start_time.ToMicroseconds() / 1e6
+    return event.sequence, wait.kind, wait.vehicle, wait.other_vehicle, *place, start, wait.seconds
+
+
+def _add_operations_and_places(connection: sqlite3.Connection) -> None:
+    connection.execute("CREATE TABLE operations (sequence INTEGER PRIMARY KEY)")
+    for column in ("node TEXT", "next_node TEXT", "station TEXT", "start REAL", "seconds REAL"):
+        connection.execute(f"ALTER TABLE conflicts ADD {column}")
+    bodies = connection.execute("SELECT body FROM conflicts JOIN events USING (sequence)").fetchall()
+    connection.executemany(_INSERT_CONFLICT, (_conflict_row(Event.FromString(body)) for (body,) in bodies))
+    connection.execute("CREATE INDEX conflicts_by_start ON conflicts (start)")
+
+
+_MIGRATIONS = (
     """
     CREATE TABLE conflicts (
         sequence INTEGER PRIMARY KEY, kind INTEGER NOT NULL, vehicle TEXT NOT NULL, other_vehicle TEXT NOT NULL
     )
-    """
-]
+    """,
+    _add_operations_and_places,
+)
 
 _CONFLICTS = """
     SELECT sequence, body FROM conflicts JOIN events USING (sequence)
@@ -24,25 +47,36 @@ _CONFLICTS = """
     ORDER BY sequence LIMIT ?4
 """
 
-_GATHER_SECONDS = 0.02
+_GATHER_SECONDS, _RETRY_SECONDS = 0.02, 1.0
 
 
 class History(Database):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, scale: TimeScale) -> None:
         super().__init__(folder / "gateway.sqlite", _MIGRATIONS)
+        self.trouble = ""
         self._arrived: list[Event] = []
-        self._bell = Bell()
+        self._scale, self._bell = scale, Bell()
 
-    def conflicts(self, after: int, limit: int, vehicle: str, kind: int) -> list[tuple[int, bytes]]:
-        return self.rows(_CONFLICTS, after, vehicle, kind, limit)
+    def conflicts(self, after: int, limit: int, wanted: fleet_pb2.ListConflictsRequest) -> list[tuple[int, bytes]]:
+        return self.rows(_CONFLICTS, after, wanted.vehicle, wanted.kind, limit)
 
-    async def follow(self, **sources: grpc.aio.Channel) -> None:
+    def operations(self, after: int, limit: int) -> list[tuple[int, bytes]]:
+        query = "SELECT sequence, body FROM operations JOIN events USING (sequence) WHERE sequence > ? ORDER BY 1 LIMIT ?"
+        return self.rows(query, after, limit)
+
+    def record(self, event: Event, now: float) -> None:
+        """Add an event of the gateway's own."""
+        event.time.CopyFrom(self._scale.stamp(now))
+        self._take(event)
+
+    async def follow(self, *sources: Peer) -> None:
         """Each source's position is stored with its events, so that none is lost or doubled."""
-        followers = {
-            f"{name}_sequence": Follower(channel, self.fact(f"{name}_sequence"), self._take)
-            for name, channel in sources.items()
-        }
+        followers = {f"{p.name}_sequence": Follower(p, self.fact(f"{p.name}_sequence"), self._take) for p in sources}
         await until_first_ends(self._store(followers), *(follower.run() for follower in followers.values()))
+
+    def _forget(self, connection: sqlite3.Connection, events: Sequence[Event]) -> None:
+        for table in ("conflicts", "operations"):
+            connection.execute(f"DELETE FROM {table} WHERE sequence <= ?", (events[-1].sequence,))
 
     def _take(self, event: Event) -> None:
         self._arrived.append(event)
@@ -50,14 +84,17 @@ class History(Database):
 
     async def _store(self, followers: dict[str, Follower]) -> None:
         while True:
-            await self._bell.wait()
-            await asyncio.sleep(_GATHER_SECONDS)
-            events, self._arrived = self._arrived, []
+            await self._bell.wait(_RETRY_SECONDS if self._arrived else math.inf)
+            await asyncio.sleep(_RETRY_SECONDS if self.trouble else _GATHER_SECONDS)
+            events = self._arrived
             for sequence, event in enumerate(events, self.last_sequence + 1):
                 event.sequence = sequence
-            waits = [(e.sequence, e.conflict) for e in events if e.HasField("conflict")]
-            rows = [(sequence, wait.kind, wait.vehicle, wait.other_vehicle) for sequence, wait in waits]
-            with self.transaction(
-                events, **{name: follower.seen for name, follower in followers.items()}
-            ) as connection:
-                connection.executemany("INSERT INTO conflicts VALUES (?, ?, ?, ?)", rows)
+            operations = [(event.sequence,) for event in events if event.HasField("operation")]
+            try:
+                with self.transaction(events, **{name: f.seen for name, f in followers.items()}) as connection:
+                    connection.executemany(_INSERT_CONFLICT, [_conflict_row(e) for e in events if e.HasField("conflict")])
+                    connection.executemany("INSERT INTO operations VALUES (?)", operations)
+            except StorageError as error:
+                self.trouble = f"cannot write to its disk, so events are held back: {error.cause}"
+            else:
+                self._arrived, self.trouble = [], ""

@@ -1,14 +1,100 @@
-"""The gateway's HTTP routes."""
+"""The gateway's HTTP routes: health, and the public calls as JSON."""
 
 import contextlib
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import uvicorn
+from google.protobuf import json_format
 from starlette.applications import Starlette
-from starlette.requests import Request
-from starlette.responses import JSONResponse
-from starlette.routing import Route
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import BaseRoute, Route
+
+from quayline.internal.names import plain_message
+from quayline.internal.nesting import DEEPEST_NESTING, is_too_deep
+from services.gateway.access import Access
+from services.gateway.api import LARGEST_REQUEST, Api
+from services.gateway.readiness import Readiness
+from services.refusal import RefusedError, Status
+from services.shell.ports import is_loopback
+from services.shell.tls import Tls
+
+_HTTP_STATUS: dict[Status, int] = {
+    "INVALID_ARGUMENT": 400,
+    "UNAUTHENTICATED": 401,
+    "PERMISSION_DENIED": 403,
+    "NOT_FOUND": 404,
+    "ALREADY_EXISTS": 409,
+    "FAILED_PRECONDITION": 409,
+    "RESOURCE_EXHAUSTED": 429,
+    "UNAVAILABLE": 503,
+}
+
+
+class Web:
+    def __init__(self, api: Api, access: Access, readiness: Readiness, host: str) -> None:
+        self._api, self._access, self._readiness = api, access, readiness
+        self._is_local = access.is_open and is_loopback(host)
+
+    def routes(self) -> list[BaseRoute]:
+        return [
+            Route("/healthz", self._alive),
+            Route("/readyz", self._ready),
+            Route("/api/v1/{service}/{method}", self._call, methods=["POST"]),
+        ]
+
+    def authorization(self, request: Request) -> str:
+        """Turn other web pages away: they cannot set these headers, nor use a name that they point at loopback."""
+        host, origin = request.headers.get("host", ""), request.headers.get("origin")
+        if origin is not None and origin.partition("://")[2] != host:
+            raise RefusedError("PERMISSION_DENIED", "calls from other web pages are not taken")
+        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        if self._is_local and not is_loopback(name):
+            raise RefusedError("PERMISSION_DENIED", "a controller without users answers only as localhost")
+        return request.headers.get("authorization", "")
+
+    async def _alive(self, _: Request) -> Response:
+        return JSONResponse({"alive": True})
+
+    async def _ready(self, _: Request) -> Response:
+        is_ready = all(self._readiness.services.values())
+        return JSONResponse({"ready": is_ready, "services": self._readiness.services}, 200 if is_ready else 503)
+
+    async def _call(self, request: Request) -> Response:
+        name = "{service}/{method}".format(**request.path_params)
+        if (call := self._api.calls.get(name)) is None:
+            raise RefusedError("NOT_FOUND", "there is no such call; streams are for gRPC only")
+        user = self._access.admit(name, self.authorization(request))
+        body = await read_body(request, "application/json", LARGEST_REQUEST)
+        if is_too_deep(body):
+            raise RefusedError("INVALID_ARGUMENT", f"the body is nested more than {DEEPEST_NESTING} deep")
+        try:
+            message = json_format.Parse(body or b"{}", call.request_type())
+        except (json_format.ParseError, ValueError) as error:
+            raise RefusedError("INVALID_ARGUMENT", str(error)[:300]) from None
+        return JSONResponse(plain_message(await call.answer(message, user)))
+
+
+async def read_body(request: Request, content_type: str, largest: int) -> bytes:
+    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != content_type:
+        raise RefusedError("INVALID_ARGUMENT", f"the content type must be {content_type}")
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > largest:
+                raise RefusedError("RESOURCE_EXHAUSTED", f"the body is larger than {largest} bytes", "body")
+    except ClientDisconnect:
+        raise RefusedError("INVALID_ARGUMENT", "the body is cut short") from None
+    return bytes(body)
+
+
+async def _refusal(_request: Request, error: Any) -> Response:
+    headers = {"WWW-Authenticate": "Bearer"} if error.status == "UNAUTHENTICATED" else {}
+    status = 413 if error.field == "body" else _HTTP_STATUS[error.status]
+    return JSONResponse({"code": error.status, "message": str(error).encode(errors="replace").decode()}, status, headers)
 
 
 class _Server(uvicorn.Server):
@@ -18,13 +104,16 @@ class _Server(uvicorn.Server):
         yield
 
 
-async def serve_http(listener: socket.socket, readiness: Mapping[str, bool]) -> None:
-    async def alive(_: Request) -> JSONResponse:
-        return JSONResponse({"alive": True})
-
-    async def ready(_: Request) -> JSONResponse:
-        is_ready = all(readiness.values())
-        return JSONResponse({"ready": is_ready, "services": dict(readiness)}, 200 if is_ready else 503)
-
-    app = Starlette(routes=[Route("/healthz", alive), Route("/readyz", ready)])
-    await _Server(uvicorn.Config(app, log_config=None, log_level="error", lifespan="off", ws="none")).serve([listener])
+async def serve_http(listener: socket.socket, routes: Sequence[BaseRoute], tls: Tls | None) -> None:
+    config = uvicorn.Config(
+        Starlette(routes=routes, exception_handlers={RefusedError: _refusal}),
+        log_config=None,
+        log_level="critical",
+        lifespan="off",
+        ws="none",
+        server_header=False,
+        proxy_headers=False,
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
+    )
+    await _Server(config).serve([listener])

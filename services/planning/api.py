@@ -7,26 +7,30 @@ from contextlib import asynccontextmanager
 import grpc
 
 from quayline._text import quote
+from quayline.v1 import operations_pb2, operations_pb2_grpc, tasks_pb2_grpc
 from quayline.v1 import tasks_pb2 as pb
-from quayline.v1 import tasks_pb2_grpc
 from services.planning.keeper import Keeper
-from services.planning.ledger import RefusedError
-from services.shell.rpc import Context, read_page, split_page
+from services.refusal import RefusedError
+from services.shell.paging import read_page, split_page
+from services.shell.rpc import Context, acting_user, refuse
 
 _ANSWERS_IN_FLIGHT = 2000
 _CANCEL_SECONDS = 20.0
+_FULL = "the controller's disk is full, so this was not stored; try again"
 
-_Answers = asyncio.Queue[tuple[int, pb.SubmitTasksResponse] | None]
+_Answers = asyncio.Queue[tuple[asyncio.Future[bool], pb.SubmitTasksResponse] | None]
 
 
-class TaskService(tasks_pb2_grpc.TaskServiceServicer):
+class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.OperatorServiceServicer):
     def __init__(self, keeper: Keeper) -> None:
         self._keeper = keeper
 
     async def SubmitTask(self, request: pb.SubmitTaskRequest, context: Context) -> pb.SubmitTaskResponse:
-        async with self._answering(context):
+        async with _answering(context):
             task, duplicate = self._submit(request.spec)
-            return pb.SubmitTaskResponse(task=task, duplicate=duplicate)
+            response = pb.SubmitTaskResponse(task=task, duplicate=duplicate)
+            await self._confirm(self._keeper.note_change(), request.spec.id)
+            return response
 
     async def SubmitTasks(
         self, requests: AsyncIterator[pb.SubmitTasksRequest], context: Context
@@ -34,28 +38,33 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer):
         answers: _Answers = asyncio.Queue(_ANSWERS_IN_FLIGHT)
         reader = asyncio.create_task(self._read(requests, answers))
         try:
-            while answer := await answers.get():
-                await self._keeper.stored(answer[0])
-                yield answer[1]
+            while pending := await answers.get():
+                write, answer = pending
+                try:
+                    if answer.HasField("task"):
+                        await self._confirm(write, answer.id)
+                except RefusedError as error:
+                    answer = pb.SubmitTasksResponse(id=answer.id, refusal=_refusal(error))
+                yield answer
             await reader
         finally:
             reader.cancel()
 
     async def GetTask(self, request: pb.GetTaskRequest, context: Context) -> pb.GetTaskResponse:
-        async with self._answering(context):
+        async with _answering(context):
+            self._keeper.write()
             return pb.GetTaskResponse(task=self._keeper.ledger.get(request.id))
 
     async def ListTasks(self, request: pb.ListTasksRequest, context: Context) -> pb.ListTasksResponse:
-        size, after = await read_page(request.page_size, request.page_token, context)
-        states = sorted(set(request.states))
-        if unknown := [state for state in states if state not in pb.TaskState.values()]:
-            await context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"states holds the unknown state {unknown[0]}")
+        async with _answering(context):
+            size, after = read_page(request.page_size, request.page_token)
+            states = sorted(set(request.states))
+            if unknown := [state for state in states if state not in pb.TaskState.values()]:
+                raise RefusedError("INVALID_ARGUMENT", f"states holds the unknown state {unknown[0]}")
         bodies, token = split_page(self._keeper.store.page(after, size + 1, states), size)
-        tasks = [pb.Task.FromString(body) for body in bodies]
-        for task in tasks:
-            # A waiting task's vehicle changes from plan to plan, and is stored only with a new state.
-            if (live := self._keeper.ledger.open.get(task.spec.id)) and live.state == task.state:
-                task.vehicle = live.vehicle
+        stored, open_tasks = map(pb.Task.FromString, bodies), self._keeper.ledger.open
+        # A waiting task's vehicle changes from plan to plan, and is stored only with a new state.
+        tasks = [live if (live := open_tasks.get(t.spec.id)) and live.state == t.state else t for t in stored]
         return pb.ListTasksResponse(tasks=tasks, next_page_token=token)
 
     async def CountTasks(self, request: pb.CountTasksRequest, context: Context) -> pb.CountTasksResponse:
@@ -66,20 +75,36 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer):
 
     async def CancelTask(self, request: pb.CancelTaskRequest, context: Context) -> pb.CancelTaskResponse:
         keeper = self._keeper
-        async with self._answering(context):
-            keeper.core.ask_to_cancel(request.id, keeper.clock.now())
+        async with _answering(context):
+            keeper.write()
+            keeper.core.ask_to_cancel(request, acting_user(context), keeper.clock.now())
             keeper.note_change()
             try:
                 await asyncio.wait_for(keeper.cancel_decided(request.id), _CANCEL_SECONDS)
             except TimeoutError:
                 message = f"traffic has not yet confirmed the cancelling of {quote(request.id)}; try again"
-                await context.abort(grpc.StatusCode.UNAVAILABLE, message)
-            return pb.CancelTaskResponse(task=keeper.core.answer_cancel(request.id))
+                raise RefusedError("UNAVAILABLE", message) from None
+            response = pb.CancelTaskResponse(task=keeper.core.cancelling.answer(request))
+            if not await asyncio.shield(keeper.note_change()):
+                raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
+            return response
+
+    async def ListAlarms(
+        self, request: operations_pb2.ListAlarmsRequest, context: Context
+    ) -> operations_pb2.ListAlarmsResponse:
+        return operations_pb2.ListAlarmsResponse(alarms=self._keeper.core.alarms.listed())
 
     def _submit(self, spec: pb.TaskSpec) -> tuple[pb.Task, bool]:
-        answer = self._keeper.core.submit(spec, self._keeper.clock.now())
-        self._keeper.note_change()
-        return answer
+        """The last of the disk is kept for finishing the tasks that have been accepted."""
+        keeper = self._keeper
+        if not keeper.store.has_room() and not keeper.ledger.find(spec.id):
+            keeper.note_change()
+            raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
+        return keeper.core.submit(spec, keeper.clock.now())
+
+    async def _confirm(self, write: asyncio.Future[bool], name: str) -> None:
+        if not ((write.result() if write.done() else await asyncio.shield(write)) or self._keeper.store.find(name)):
+            raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
 
     async def _read(self, requests: AsyncIterator[pb.SubmitTasksRequest], answers: _Answers) -> None:
         try:
@@ -89,18 +114,21 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer):
                     task, answer.duplicate = self._submit(request.spec)
                     answer.task.CopyFrom(task)
                 except RefusedError as error:
-                    code = grpc.StatusCode[error.status].value[0]
-                    answer.refusal.CopyFrom(pb.Refusal(code=code, message=str(error), field=error.field))
-                await answers.put((self._keeper.ledger.sequence, answer))
+                    answer.refusal.CopyFrom(_refusal(error))
+                await answers.put((self._keeper.note_change(), answer))
         except Exception:
             await answers.put(None)
             raise
         await answers.put(None)
 
-    @asynccontextmanager
-    async def _answering(self, context: Context) -> AsyncIterator[None]:
-        try:
-            yield
-        except RefusedError as error:
-            await context.abort(grpc.StatusCode[error.status], str(error))
-        await self._keeper.stored()
+
+def _refusal(error: RefusedError) -> pb.Refusal:
+    return pb.Refusal(code=grpc.StatusCode[error.status].value[0], message=str(error), field=error.field)
+
+
+@asynccontextmanager
+async def _answering(context: Context) -> AsyncIterator[None]:
+    try:
+        yield
+    except RefusedError as error:
+        await refuse(context, error)

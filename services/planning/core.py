@@ -3,101 +3,130 @@
 import math
 import random
 
-from quayline._text import quote
+from planner.search import Carriage
 from quayline.internal.clock import TimeScale
 from quayline.internal.track import Track
-from quayline.internal.v1.traffic_pb2 import TakeSnapshotResponse
-from quayline.task import in_arrival_order
-from quayline.v1 import tasks_pb2
+from quayline.internal.v1.traffic_pb2 import TakeSnapshotRequest, TakeSnapshotResponse
+from quayline.task import Task, in_arrival_order
+from quayline.v1 import operations_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event
-from services.planning.ledger import Ledger, RefusedError
+from services.alarms import Alarms
+from services.planning.batching import Batching
+from services.planning.cancelling import Cancelling
+from services.planning.ledger import UNLOADED, Ledger
+from services.planning.reach import Reach
 from services.planning.rounds import Outcome, Round, live_network
 
 REPLAN_EVERY = 30.0
-"""Seconds after which a plan is renewed even without news, as the fleet drifts and batteries fall."""
+"""Seconds after which a plan is renewed even without news, as batteries fall."""
 
 _SETTLE = 0.05
 """Wall-clock seconds for which news waits for more news, so that a burst of tasks makes one round."""
-_RETRY = 0.5
-
-_UNLOADED = (tasks_pb2.TASK_STATE_QUEUED, tasks_pb2.TASK_STATE_ASSIGNED, tasks_pb2.TASK_STATE_LOADING)
+_RETRY, _LONGEST_RETRY = 0.5, 8.0
+_FAILURES_BEFORE_ALARM = 4
 
 
 class Planning:
     def __init__(self, track: Track, scale: TimeScale, ledger: Ledger, seed: int = 0) -> None:
-        self.ledger, self.network = ledger, live_network(track)
+        self.ledger, self.cancelling, self.alarms = ledger, Cancelling(ledger), Alarms(scale, ledger.emit)
         self.due_at = -math.inf
         """When the next round should begin."""
-        self.cancelling: set[str] = set()
-        self._scale, self._chance = scale, random.Random(seed)
+        self._track, self._scale, self._chance = track, scale, random.Random(seed)
+        self._failures, self._is_cautious, self._was_provisional = 0, False, False
+        self._running: list[Carriage] = []
 
     def submit(self, spec: tasks_pb2.TaskSpec, now: float) -> tuple[tasks_pb2.Task, bool]:
         task, is_known = self.ledger.submit(spec, now)
         if not is_known:
-            self._plan_by(self.ledger.release_of(task) + _SETTLE * self._scale.speed)
+            self.hear_news(self.ledger.release_of(task))
         return task, is_known
 
-    def ask_to_cancel(self, name: str, now: float) -> None:
-        """Only traffic knows whether it is too late, so the answer waits until `name` has left `cancelling`."""
-        if self.ledger.get(name).state in (tasks_pb2.TASK_STATE_QUEUED, tasks_pb2.TASK_STATE_ASSIGNED):
-            self.cancelling.add(name)
-            self._plan_by(now)
+    def ask_to_cancel(self, request: tasks_pb2.CancelTaskRequest, user: str, now: float) -> None:
+        if self.cancelling.ask(request, user):
+            self.due_at = min(self.due_at, now)
 
-    def answer_cancel(self, name: str) -> tasks_pb2.Task:
-        task = self.ledger.get(name)
-        if task.state != tasks_pb2.TASK_STATE_CANCELLED:
-            cause = "is delivered" if task.HasField("finish_time") else f"is already in the hands of {task.vehicle}"
-            raise RefusedError("FAILED_PRECONDITION", f"task {quote(name)} {cause}")
-        return task
+    def hear_news(self, now: float) -> None:
+        if not self._failures:  # Or a planner in trouble would try without a pause.
+            self.due_at = min(self.due_at, now + _SETTLE * self._scale.speed)
 
-    def observe(self, event: Event, now: float) -> None:
+    def observe(self, event: Event) -> None:
         """Take in one of traffic's events."""
         if event.HasField("work"):
             self.ledger.observe(event.work, self._scale.seconds(event.time))
-        elif event.HasField("vehicle"):
-            self._plan_by(now + _SETTLE * self._scale.speed)
+
+    def snapshot_request(self, ahead: float, lease: float) -> TakeSnapshotRequest:
+        return TakeSnapshotRequest(
+            ahead=ahead, lease=lease, cautious=self._is_cautious, withdrawn=self.cancelling.wishes
+        )
 
     def begin_round(self, snapshot: TakeSnapshotResponse, now: float) -> Round:
         """Every event up to the snapshot's must have been observed."""
-        ledger = self.ledger
-        committed = {task: cut.vehicle for cut in snapshot.cuts for task in cut.committed}
-        self.due_at = now + REPLAN_EVERY
-        self.cancelling = {name for name in self.cancelling if name in ledger.open and name not in committed}
+        ledger, self.due_at = self.ledger, now + REPLAN_EVERY
+        holders = {task: box.vehicle for task, box in snapshot.stranded.items()}
+        holders |= {task: cut.vehicle for cut in snapshot.cuts for task in cut.committed}
+        verdicts = self.cancelling.judge(snapshot, holders)
+        stuck = {task: f"its box is with {box.vehicle}, which {box.cause}" for task, box in snapshot.stranded.items()}
         waiting = []
         for name, task in ledger.open.items():
-            if name in committed:
-                state = max(task.state, tasks_pb2.TASK_STATE_ASSIGNED)
-                ledger.move(task, state, committed[name], now)
+            if name in holders:
+                ledger.move(task, max(task.state, tasks_pb2.TASK_STATE_ASSIGNED), holders[name], now)
+            elif task.state not in UNLOADED:
+                stuck[name] = f"its box was on {task.vehicle}, which is no longer known to have it"
             elif (release := ledger.release_of(task)) > now:
-                self._plan_by(release)
-            elif task.state in _UNLOADED and name not in self.cancelling:
+                self.due_at = min(self.due_at, release)
+            elif name not in verdicts.wishes:
                 waiting.append(ledger.for_planner(task, now))
-        cargo = [ledger.open[cut.cargo] for cut in snapshot.cuts if cut.cargo in ledger.open]
-        carried = [ledger.for_planner(task, now) for task in cargo]
+        carried = {
+            cut.cargo: self._carried(cut.cargo, verdicts.diverted, now)
+            for cut in snapshot.cuts
+            if cut.cargo in ledger.open
+        }
+        waiting = in_arrival_order(waiting)
+        reach = Reach(self._track, snapshot, [*carried.values(), *waiting])
+        network = live_network(self._track, reach.closure).with_handling(snapshot.handling)
+        batching = Batching(network, reach, snapshot, waiting, carried)
+        self._flag(stuck, batching.problems if any(cut.available for cut in snapshot.cuts) else {}, now)
+        names, seed = [task.id for task in waiting], self._chance.getrandbits(32)
         return Round(
-            self.network,
-            snapshot,
-            in_arrival_order(waiting),
-            carried,
-            frozenset(self.cancelling),
-            self._chance.getrandbits(32),
+            network, snapshot, reach.exits, batching.starts, batching.tasks, names, self._running, verdicts, seed
         )
 
     def round_accepted(self, round_: Round, outcome: Outcome, now: float) -> None:
-        ledger = self.ledger
-        for name in round_.cancelled & ledger.open.keys():
-            ledger.move(ledger.open[name], tasks_pb2.TASK_STATE_CANCELLED, "", now)
-        self.cancelling -= round_.cancelled
-        for waiting in round_.waiting:
-            task, vehicle = ledger.open.get(waiting.id), outcome.assignments.get(waiting.id, "")
+        ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._is_cautious
+        self.cancelling.grant(round_.verdicts, now)
+        self._running, vehicles = outcome.carriages, {carriage.task: carriage.vehicle for carriage in outcome.carriages}
+        for name in round_.waiting:
+            task, vehicle = ledger.open.get(name), vehicles.get(name, "")
             # News of the new plan's first loading can overtake the news that it was accepted.
             has_begun = task and task.state >= tasks_pb2.TASK_STATE_LOADING and task.vehicle == vehicle
             if task and not has_begun:
                 state = tasks_pb2.TASK_STATE_ASSIGNED if vehicle else tasks_pb2.TASK_STATE_QUEUED
                 ledger.move(task, state, vehicle, now)
+        if is_provisional and not self._was_provisional:
+            self.hear_news(now)
+        self._failures, self._is_cautious, self._was_provisional = 0, False, is_provisional
+        self._complain("no plan keeps every vehicle charged" if outcome.runs_flat else "", now)
 
-    def round_failed(self, now: float) -> None:
-        self.due_at = now + _RETRY * self._scale.speed
+    def round_failed(self, cause: str, now: float) -> None:
+        """A stale plan is routine: it only means that a vehicle joined while the search ran."""
+        if not cause.startswith("stale"):
+            self._failures, self._is_cautious = self._failures + 1, not self._is_cautious
+        if self._failures >= _FAILURES_BEFORE_ALARM:
+            self._complain(cause, now)
+        wait = _SETTLE if self._failures <= 1 else min(_RETRY * (self._failures - 1), _LONGEST_RETRY)
+        self.due_at = now + min(wait * self._scale.speed, REPLAN_EVERY)
 
-    def _plan_by(self, time: float) -> None:
-        self.due_at = min(self.due_at, time)
+    def _carried(self, name: str, diverted: dict[str, str], now: float) -> Task:
+        task = self.ledger.for_planner(self.ledger.open[name], now)
+        crane = diverted.get(name) or self.ledger.open[name].return_crane
+        return Task(name, "import", crane, crane, task.release) if crane else task
+
+    def _flag(self, stuck: dict[str, str], unreachable: dict[str, str], now: float) -> None:
+        stuck = {name: cause for name, cause in stuck.items() if name in self.ledger.open}
+        self.ledger.flag(unreachable | stuck, now)
+        self.alarms.set_all(operations_pb2.ALARM_KIND_BOX, stuck, now)
+        text = "; ".join(sorted(set(unreachable.values()))[:5])
+        self.alarms.set(operations_pb2.ALARM_KIND_PLANNING, "tasks", text and f"cannot all go on: {text}", now)
+
+    def _complain(self, complaint: str, now: float) -> None:
+        self.alarms.set(operations_pb2.ALARM_KIND_PLANNING, "planner", complaint and f"is in trouble: {complaint}", now)

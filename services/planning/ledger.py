@@ -1,7 +1,6 @@
 """The tasks and their states. Only open tasks are kept in memory."""
 
-from collections.abc import Callable, Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable, Mapping
 
 from quayline._text import quote
 from quayline.internal.clock import TimeScale
@@ -10,8 +9,11 @@ from quayline.site import Site
 from quayline.task import Task, station_kinds, task_fault
 from quayline.v1 import fleet_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event, Work
+from services.refusal import RefusedError
 
-Status = Literal["INVALID_ARGUMENT", "ALREADY_EXISTS", "NOT_FOUND", "FAILED_PRECONDITION"]
+MOST_OPEN_TASKS = 100_000
+
+UNLOADED = (tasks_pb2.TASK_STATE_QUEUED, tasks_pb2.TASK_STATE_ASSIGNED, tasks_pb2.TASK_STATE_LOADING)
 
 _LAST_TIMESTAMP = 253402300799
 
@@ -23,28 +25,39 @@ _STATE_AFTER = {
 }
 
 
-class RefusedError(Exception):
-    def __init__(self, status: Status, message: str, field: str = "") -> None:
-        super().__init__(message)
-        self.status, self.field = status, field
-
-
 class Ledger:
     def __init__(self, site: Site, scale: TimeScale, archive: Callable[[str], tasks_pb2.Task | None]) -> None:
         """`archive` finds a finished task whose event has been taken."""
         self.open: dict[str, tasks_pb2.Task] = {}
         self.sequence = 0
-        self._stations, self._scale, self._archive = station_kinds(site), scale, archive
+        self.most_open = MOST_OPEN_TASKS
+        self.stations, self.scale, self._archive = station_kinds(site), scale, archive
+        self._flagged: set[str] = set()
+        self._just_accepted: set[str] = set()
         self._events: list[Event] = []
         self._just_finished: dict[str, tasks_pb2.Task] = {}
 
     def restore(self, tasks: Iterable[tasks_pb2.Task], sequence: int) -> None:
         self.open, self.sequence = {task.spec.id: task for task in tasks}, sequence
+        self._flagged = {name for name, task in self.open.items() if task.problem}
+
+    def peek_events(self) -> list[Event]:
+        """One event for each change. They must be stored before any answer is sent."""
+        return self._events
 
     def take_events(self) -> list[Event]:
-        """One event for each change. They must be stored before any answer is sent."""
-        events, self._events, self._just_finished = self._events, [], {}
+        events, self._events, self._just_finished, self._just_accepted = self._events, [], {}, set()
         return events
+
+    def withdraw_unstored(self) -> None:
+        """Forget the new tasks that could not be stored. No round may have seen them. Other changes are kept."""
+        for name in self._just_accepted:
+            del self.open[name]
+        first, gone, self._just_accepted = self.sequence - len(self._events), self._just_accepted, set()
+        self._events = [event for event in self._events if event.task.spec.id not in gone]
+        for sequence, event in enumerate(self._events, first + 1):
+            event.sequence = sequence
+        self.sequence = first + len(self._events)
 
     def find(self, name: str) -> tasks_pb2.Task | None:
         return self.open.get(name) or self._just_finished.get(name) or self._archive(name)
@@ -65,12 +78,15 @@ class Ledger:
                 if getattr(spec, field) != getattr(known.spec, field):
                     raise RefusedError("ALREADY_EXISTS", f"task {quote(spec.id)} exists with another {field}", field)
             return known, True
-        task = self.open[spec.id] = tasks_pb2.Task(spec=spec, accept_time=self._scale.stamp(now))
+        if len(self.open) >= self.most_open:
+            raise RefusedError("RESOURCE_EXHAUSTED", f"{self.most_open} tasks are open, which is the most; try again")
+        self._just_accepted.add(spec.id)
+        task = self.open[spec.id] = tasks_pb2.Task(spec=spec, accept_time=self.scale.stamp(now))
         self.move(task, tasks_pb2.TASK_STATE_QUEUED, "", now)
         return task, False
 
     def check(self, spec: tasks_pb2.TaskSpec) -> None:
-        fault = task_fault(plain_task(spec, 0.0), self._stations)
+        fault = task_fault(plain_task(spec, 0.0), self.stations)
         if spec.kind and spec.kind not in TASK_KINDS:
             fault = "kind", f"kind {spec.kind} is neither import nor export"
         if not (0 <= spec.release_time.seconds <= _LAST_TIMESTAMP and 0 <= spec.release_time.nanos < 10**9):
@@ -80,13 +96,16 @@ class Ledger:
             raise RefusedError("INVALID_ARGUMENT", about + fault[1], fault[0])
 
     def release_of(self, task: tasks_pb2.Task) -> float:
-        return max(self._scale.seconds(task.spec.release_time), self._scale.seconds(task.accept_time))
+        return max(self.scale.seconds(task.spec.release_time), self.scale.seconds(task.accept_time))
 
     def for_planner(self, task: tasks_pb2.Task, now: float) -> Task:
         return plain_task(task.spec, self.release_of(task) - now)
 
     def observe(self, work: Work, time: float) -> None:
         task, state = self.open.get(work.task), _STATE_AFTER.get((work.action, work.finished))
+        if task and state == tasks_pb2.TASK_STATE_DELIVERED:
+            is_elsewhere = work.station != plain_task(task.spec, 0.0).destination
+            state, task.return_crane = (tasks_pb2.TASK_STATE_CANCELLED, work.station) if is_elsewhere else (state, "")
         if task and state:
             self.move(task, state, work.vehicle, time)
 
@@ -96,11 +115,28 @@ class Ledger:
         is_news = task.state != state
         task.state, task.vehicle = state, vehicle
         if state == tasks_pb2.TASK_STATE_CARRYING and not task.HasField("load_time"):
-            task.load_time.CopyFrom(self._scale.stamp(now))
+            task.load_time.CopyFrom(self.scale.stamp(now))
         if state in (tasks_pb2.TASK_STATE_DELIVERED, tasks_pb2.TASK_STATE_CANCELLED):
-            task.finish_time.CopyFrom(self._scale.stamp(now))
+            task.finish_time.CopyFrom(self.scale.stamp(now))
+            task.problem = ""
             self._just_finished[task.spec.id] = self.open.pop(task.spec.id)
         # Each plan may choose other vehicles for waiting tasks. That is not worth an event each time.
         if is_news:
-            self.sequence += 1
-            self._events.append(Event(sequence=self.sequence, time=self._scale.stamp(now), task=task))
+            self.emit(Event(task=task), now)
+
+    def divert(self, task: tasks_pb2.Task, crane: str, now: float) -> None:
+        task.return_crane = crane
+        self.emit(Event(task=task), now)
+
+    def flag(self, problems: Mapping[str, str], now: float) -> None:
+        """Make these, by task, the only problems."""
+        for name in sorted(self._flagged | problems.keys()):
+            if (task := self.open.get(name)) and task.problem != problems.get(name, ""):
+                task.problem = problems.get(name, "")
+                self.emit(Event(task=task), now)
+        self._flagged = set(problems)
+
+    def emit(self, event: Event, now: float) -> None:
+        self.sequence = event.sequence = self.sequence + 1
+        event.time.CopyFrom(self.scale.stamp(now))
+        self._events.append(event)

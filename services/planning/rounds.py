@@ -1,41 +1,41 @@
 """One round of rolling planning: from traffic's snapshot and the open tasks to an offer."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from planner.algorithms import Algorithm
-from planner.batch import Batch, BatteryPolicy, Frozen, Objective, Start, Window
+from planner.batch import Batch, Frozen, Objective, Start, Window
 from planner.budget import Budget
-from planner.network import NOWHERE, Network, Spacing
-from planner.solve import solve
+from planner.network import Closure, Network, Spacing
+from planner.search import Carriage
+from planner.solve import Solved, solve
 from quayline.internal.names import ACTION_CODES
-from quayline.internal.track import Track
+from quayline.internal.track import Ends, Track
 from quayline.internal.v1 import traffic_pb2
-from quayline.site import VehicleSpec
 from quayline.task import Task
+from services.planning.batching import battery_policy
+from services.planning.cancelling import Verdicts
 
 _OBJECTIVE = Objective(makespan=0.2, mean_delivery=1.0, empty_driving=0.3)
 _SECONDS_THAT_DOUBLE_URGENCY = 600.0
+_HORIZON = 120.0
+"""Traffic gets the tasks to which vehicles turn within so many seconds. That spans several rounds."""
 
 
-def live_network(track: Track) -> Network:
+@lru_cache(maxsize=16)
+def live_network(track: Track, closure: Closure) -> Network:
     """Plan with the changeover that can be driven: one vehicle's hold point out, the next one's in."""
     follow = {ends: track.following_gap(ends) for ends in track.site.lanes}
-    return Network(track.site, Spacing(2 * track.site.vehicle.headway, follow))
-
-
-def _battery_policy(spec: VehicleSpec) -> BatteryPolicy:
-    """A vehicle on its way to swap should survive a quarter of an hour behind one that has broken down."""
-    margin, forecast_error = min(2 + 900 * spec.drain_standing, 25.0), min(1 + 200 * spec.drain_standing, 10.0)
-    return BatteryPolicy(margin, forecast_error, look_ahead=120.0, top_up=True)
+    return Network(track.site, Spacing(2 * track.site.vehicle.headway, follow), closure)
 
 
 @dataclass(frozen=True)
 class Outcome:
     offer: traffic_pb2.OfferPlanRequest
-    assignments: dict[str, str]
-    """By task: the vehicle that loads it after the cut."""
+    carriages: list[Carriage]
     runs_flat: bool
 
 
@@ -45,11 +45,15 @@ class Round:
 
     network: Network
     snapshot: traffic_pb2.TakeSnapshotResponse
-    waiting: Sequence[Task]
-    """Released and free to assign, oldest first."""
-    carried: Sequence[Task]
-    cancelled: frozenset[str]
-    """Tasks that are cancelled once traffic has a plan without them."""
+    exits: Sequence[Ends]
+    """Open lanes after which there is no way back."""
+    starts: Sequence[Start]
+    tasks: Sequence[Task]
+    waiting: Sequence[str]
+    """All tasks that were free to assign, whether or not they are in the batch."""
+    running: Sequence[Carriage]
+    verdicts: Verdicts
+    """They take effect once traffic has the plan."""
     seed: int
 
     def solve(self, algorithm: Algorithm, budget: Budget) -> Outcome | None:
@@ -58,41 +62,45 @@ class Round:
         # A few tasks allow few plans, and the sooner the answer, the sooner the fleet can use it.
         budget = dataclasses.replace(budget, enough=100 * (len(batch.tasks) + 1) ** 3)
         solved = solve(self.network, batch, algorithm, budget, self.seed)
-        if solved is None:
-            return None
-        offer, assignments = traffic_pb2.OfferPlanRequest(version=self.snapshot.version), {}
-        for cut in self.snapshot.cuts:
-            route, node = offer.routes.add(vehicle=cut.vehicle), cut.node
-            for step in solved.steps[cut.vehicle]:
+        if solved is None and any(cut.newcomer for cut in self.snapshot.cuts):
+            solved = solve(self.network, self._without_newcomers(batch), algorithm, budget, self.seed)
+        return self._outcome(solved) if solved else None
+
+    def _outcome(self, solved: Solved) -> Outcome:
+        offer = traffic_pb2.OfferPlanRequest(version=self.snapshot.version, removed_boxes=self.verdicts.removed)
+        for start in (start for start in self.starts if start.vehicle in solved.steps):
+            route, node = offer.routes.add(vehicle=start.vehicle), start.node
+            for step in solved.steps[start.vehicle]:
                 node = step.target or node
                 route.steps.add(action=ACTION_CODES[step.do], node=node, task=step.task, start=step.start, end=step.end)
-                if step.do == "load":
-                    assignments[step.task] = cut.vehicle
-        return Outcome(offer, assignments, solved.runs_flat)
+        return Outcome(offer, solved.carriages, solved.runs_flat)
 
     def _batch(self) -> Batch:
-        snapshot, carried = self.snapshot, {task.id: task for task in self.carried}
-        starts = [self._start(cut, cut.cargo in carried) for cut in snapshot.cuts]
-        tasks = [carried[start.cargo] for start in starts if start.cargo]
-        if any(start.takes_work for start in starts):
-            tasks += self.waiting[: max(100, 4 * len(starts))]
+        snapshot = self.snapshot
+        exits = [Window("", -math.inf, self.network.closure.seconds, *ends) for ends in self.exits]
         return Batch(
-            starts=starts,
-            tasks=tasks,
-            frozen=Frozen(_windows(snapshot.claims), _windows(snapshot.stays), _windows(snapshot.drives)),
+            starts=self.starts,
+            tasks=self.tasks,
+            frozen=Frozen(_windows(snapshot.claims), _windows(snapshot.stays), _windows(snapshot.drives) + exits),
             objective=_OBJECTIVE,
-            battery=_battery_policy(self.network.site.vehicle),
-            urgency={task.id: 1 - task.release / _SECONDS_THAT_DOUBLE_URGENCY for task in tasks},
-            running=[(assignment.task, assignment.vehicle) for assignment in snapshot.running],
+            battery=battery_policy(self.network.site.vehicle),
+            urgency={task.id: 1 - task.release / _SECONDS_THAT_DOUBLE_URGENCY for task in self.tasks},
+            running=[(carriage.task, carriage.vehicle) for carriage in self.running],
+            horizon=_HORIZON,
+            stocks={station: list(stock.ready) for station, stock in snapshot.stocks.items()},
             parts_tasks=False,
         )
 
-    def _start(self, cut: traffic_pb2.Cut, cargo_is_known: bool) -> Start:
-        """An unavailable vehicle only gets a way to a buffer, and keeps its box."""
-        is_fit = cut.available and (cargo_is_known or not cut.cargo)
-        has_a_way = self.network.graph.travel[:, self.network.node_number[cut.node]].max() < NOWHERE
-        cargo = cut.cargo if is_fit else ""
-        return Start(cut.vehicle, cut.node, cut.battery, cut.free, cut.arrived, cargo, bool(is_fit and has_a_way))
+    def _without_newcomers(self, batch: Batch) -> Batch:
+        """A newcomer with no way out must not keep the others from being planned. It stays, as an obstacle."""
+        newcomers = {cut.vehicle: cut for cut in self.snapshot.cuts if cut.newcomer}
+        starts = [start for start in batch.starts if start.vehicle not in newcomers]
+        stays = [Window("", -math.inf, self.network.closure.seconds - 1, cut.node) for cut in newcomers.values()]
+        boxes, has_workers = {start.cargo for start in starts}, any(start.takes_work for start in starts)
+        gone = {cut.cargo for cut in newcomers.values()}
+        tasks = [task for task in batch.tasks if task.id in boxes or (has_workers and task.id not in gone)]
+        frozen = dataclasses.replace(batch.frozen, stays=[*batch.frozen.stays, *stays])
+        return dataclasses.replace(batch, starts=starts, tasks=tasks, frozen=frozen)
 
 
 def _windows(windows: Iterable[traffic_pb2.Window]) -> list[Window]:

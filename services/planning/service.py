@@ -1,6 +1,7 @@
 """The planner service's shell: it serves the task API and plans round after round."""
 
 import asyncio
+import contextlib
 import threading
 import time
 from collections.abc import Callable
@@ -16,12 +17,13 @@ from planner.budget import Budget
 from planner.warm_up import warm_up
 from quayline.internal.clock import Clock
 from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
-from quayline.v1 import events_pb2_grpc, tasks_pb2_grpc
+from quayline.v1 import events_pb2_grpc, operations_pb2_grpc, tasks_pb2_grpc
 from services.planning.api import TaskService
 from services.planning.keeper import Keeper
 from services.planning.store import TaskStore
 from services.shell.journal import EventService
-from services.shell.rpc import Health, channel_to, serving
+from services.shell.retention import keep_pruning
+from services.shell.rpc import Health, Peer, serving_peers
 from services.shell.settings import Settings
 from services.shell.tasks import until_first_ends
 
@@ -35,57 +37,63 @@ Result = TypeVar("Result")
 
 
 class Rounds:
-    def __init__(self, keeper: Keeper, traffic: grpc.aio.Channel, settings: Settings, health: Health) -> None:
-        self._keeper, self._health, self._traffic = (keeper, health, traffic_pb2_grpc.TrafficServiceStub(traffic))
+    def __init__(self, keeper: Keeper, traffic: Peer, settings: Settings, health: Health) -> None:
+        self._keeper, self._health, self._metadata = keeper, health, traffic.metadata
+        self._traffic = traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
         self._algorithm = find_algorithm(settings.algorithm, live=True)
         self._budget = Budget(settings.seconds * min(1.0, _FULL_BUDGET_UP_TO_SPEED / settings.speed))
         self._overhead = 0.02
         """Wall-clock seconds that recent rounds took beyond the budget."""
-        self._complaint = ""
 
     async def run(self) -> None:
         core, clock = self._keeper.core, self._keeper.clock
         await _on_thread(lambda: warm_up(self._algorithm, _log.warning))
         await self._health.set("", True)
         while True:
-            while (seconds := clock.wall_seconds_until(core.due_at)) > 0:
-                await self._keeper.planning_bell.wait(seconds)
+            await until_first_ends(self._await_due(), self._await_drift())
             try:
                 failure = await self._round()
             except (grpc.aio.AioRpcError, TimeoutError):
                 failure = "traffic does not answer"
             if failure:
-                core.round_failed(clock.now())
-                self._complain(failure)
+                _log.debug("no new plan", cause=failure)
+                core.round_failed(failure, clock.now())
             self._keeper.note_change()
+
+    async def _await_due(self) -> None:
+        while (seconds := self._keeper.clock.wall_seconds_until(self._keeper.core.due_at)) > 0:
+            await self._keeper.planning_bell.wait(seconds)
+
+    async def _await_drift(self) -> None:
+        with contextlib.suppress(grpc.aio.AioRpcError):
+            await self._traffic.AwaitDrift(traffic_pb2.AwaitDriftRequest(), wait_for_ready=True, metadata=self._metadata)
+        self._keeper.core.hear_news(self._keeper.clock.now())
+        self._keeper.planning_bell.ring()
+        await asyncio.Event().wait()
 
     async def _round(self) -> str:
         """Plan once, and return what went wrong."""
-        core, clock, began = self._keeper.core, self._keeper.clock, time.monotonic()
+        keeper, core, clock, began = self._keeper, self._keeper.core, self._keeper.clock, time.monotonic()
         expected = self._budget.seconds + 1.5 * self._overhead
-        request = traffic_pb2.TakeSnapshotRequest(ahead=expected * clock.speed, lease=(2 * expected + 2) * clock.speed)
-        snapshot = await self._traffic.TakeSnapshot(request, timeout=_CALL_SECONDS, wait_for_ready=True)
-        await asyncio.wait_for(self._keeper.follower.catch_up(snapshot.sequence), _CALL_SECONDS)
+        request = core.snapshot_request(expected * clock.speed, (2 * expected + 2) * clock.speed)
+        request.stored_sequence = keeper.stored_position
+        snapshot = await self._traffic.TakeSnapshot(
+            request, timeout=_CALL_SECONDS, wait_for_ready=True, metadata=self._metadata
+        )
+        await asyncio.wait_for(keeper.follower.catch_up(snapshot.sequence), _CALL_SECONDS)
+        keeper.write()  # No task may be planned that could still turn out not to be stored.
         round_ = core.begin_round(snapshot, clock.now())
-        self._keeper.note_change()
+        keeper.note_change()
         outcome = await _on_thread(lambda: round_.solve(self._algorithm, self._budget))
         if outcome is None:
             return "no routes were found: a vehicle has no way to a free buffer"
-        answer = await self._traffic.OfferPlan(outcome.offer, timeout=_CALL_SECONDS)
+        answer = await self._traffic.OfferPlan(outcome.offer, timeout=_CALL_SECONDS, metadata=self._metadata)
         took = time.monotonic() - began
         self._overhead = max(0.02, 0.8 * self._overhead, min(took - self._budget.seconds, 2 * self._overhead))
-        if answer.refusal:
-            return answer.refusal
-        core.round_accepted(round_, outcome, clock.now())
-        _log.debug("plan accepted", version=snapshot.version, tasks=len(outcome.assignments), seconds=round(took, 3))
-        self._complain("no plan keeps every vehicle charged" if outcome.runs_flat else "")
-        return ""
-
-    def _complain(self, complaint: str) -> None:
-        """A stale plan is routine: it only means that a vehicle joined while the search ran."""
-        if complaint and complaint != self._complaint:
-            (_log.debug if complaint.startswith("stale") else _log.warning)("planning is in trouble", cause=complaint)
-        self._complaint = complaint
+        if not answer.refusal:
+            core.round_accepted(round_, outcome, clock.now())
+            _log.debug("plan accepted", version=snapshot.version, tasks=len(outcome.carriages), seconds=round(took, 3))
+        return answer.refusal
 
 
 async def _on_thread(job: Callable[[], Result]) -> Result:
@@ -105,16 +113,18 @@ async def _on_thread(job: Callable[[], Result]) -> Result:
 
 async def serve(settings: Settings) -> None:
     health = Health()
-    async with channel_to(settings.traffic_port) as traffic:
+    async with Peer("traffic", settings.traffic, settings) as traffic:
         with closing(TaskStore(settings.data)) as store:
-            keeper = Keeper(settings.site, Clock(settings.speed), store, traffic)
-            rounds = Rounds(keeper, traffic, settings, health)
+            keeper = Keeper(settings, store, traffic)
+            rounds, api = Rounds(keeper, traffic, settings, health), TaskService(keeper)  # type: ignore[abstract]
 
             def add_services(server: grpc.aio.Server) -> None:
-                tasks_pb2_grpc.add_TaskServiceServicer_to_server(TaskService(keeper), server)
+                tasks_pb2_grpc.add_TaskServiceServicer_to_server(api, server)
+                operations_pb2_grpc.add_OperatorServiceServicer_to_server(api, server)
                 events_pb2_grpc.add_EventServiceServicer_to_server(EventService(store), server)
 
             await health.set("", False)
-            async with serving(settings.planner_port, add_services, health):
-                _log.info("listening", port=settings.planner_port, open_tasks=len(keeper.ledger.open))
-                await until_first_ends(keeper.run(), keeper.follower.run(), rounds.run())
+            async with serving_peers(settings, settings.planner[1], add_services, health):
+                _log.info("listening", port=settings.planner[1], open_tasks=len(keeper.ledger.open))
+                pruning = keep_pruning(store, settings.keep_days)
+                await until_first_ends(keeper.run(), keeper.follower.run(), rounds.run(), pruning)

@@ -1,5 +1,6 @@
 """The planner's file: every task that it has accepted."""
 
+import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,7 +15,9 @@ _MIGRATIONS = [
         finished INTEGER NOT NULL, body BLOB NOT NULL
     );
     CREATE INDEX tasks_by_state ON tasks (state, number)
-    """
+    """,
+    # Version 2 has the same tables. Its tasks may be bound for another crane, which version 1 would not honour.
+    "",
 ]
 
 _UPSERT = """
@@ -46,7 +49,11 @@ class TaskStore(Database):
 
     def save(self, events: Sequence[Event], traffic_sequence: int) -> None:
         """Store each event's task as it now is, together with how far traffic's events are taken in."""
-        tasks = [event.task for event in events]
+        tasks = [event.task for event in events if event.HasField("task")]
         rows = [(task.spec.id, task.state, task.HasField("finish_time"), task.SerializeToString()) for task in tasks]
         with self.transaction(events, traffic_sequence=traffic_sequence) as connection:
             connection.executemany(_UPSERT, rows)
+
+    def _forget(self, connection: sqlite3.Connection, events: Sequence[Event]) -> None:
+        finished = [(event.task.spec.id,) for event in events if event.task.HasField("finish_time")]
+        connection.executemany("DELETE FROM tasks WHERE id = ? AND finished", finished)

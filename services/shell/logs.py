@@ -1,10 +1,23 @@
 """Logs go to standard error: readable on a terminal, and one JSON object on each line elsewhere."""
 
+import contextlib
 import logging
 import sys
-from typing import Any
+from typing import Any, TextIO, cast
 
 import structlog
+
+
+class _Tolerant:
+    """Standard error, which may be a file on a full disk. That must not stop a service."""
+
+    def write(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            sys.stderr.write(text)
+            sys.stderr.flush()
+
+    def flush(self) -> None:
+        pass
 
 
 def configure_logs(service: str, level: str) -> None:
@@ -22,5 +35,5 @@ def configure_logs(service: str, level: str) -> None:
             *([readable] if sys.stderr.isatty() else renderers),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=structlog.WriteLoggerFactory(cast(TextIO, _Tolerant())),
     )

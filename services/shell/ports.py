@@ -1,23 +1,32 @@
-"""Find free ports on loopback, and say so plainly when one is taken."""
+"""Find free ports, and say so plainly when one is taken."""
 
 import errno
+import ipaddress
 import socket
 from contextlib import ExitStack
 
 from quayline.errors import QuaylineError
 from services.shell.settings import LOOPBACK
 
+_CAUSES = {errno.EADDRINUSE: "is already in use", errno.EADDRNOTAVAIL: "is on an address that this machine lacks"}
 
-def listen(port: int, purpose: str) -> socket.socket:
+
+def is_loopback(host: str) -> bool:
     try:
-        return socket.create_server((LOOPBACK, port))
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def listen(port: int, purpose: str, host: str = LOOPBACK) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        cause = "is already in use" if error.errno == errno.EADDRINUSE else "cannot be opened by this user"
-        raise QuaylineError(f"port {port} ({purpose}) {cause}") from None
-
-
-def require_free(port: int, purpose: str) -> None:
-    listen(port, purpose).close()
+        raise QuaylineError(f"port {port} ({purpose}) {_CAUSES.get(error.errno or 0, 'cannot be opened by this user')}") from None
 
 
 def choose_ports(*wishes: tuple[str, int | None, int]) -> list[int]:

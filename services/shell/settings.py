@@ -1,10 +1,12 @@
 """What a service is started with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fleet_adapter.mqtt import Broker
 from quayline.site import Site
+from services.shell.tls import Tls
+from services.shell.users import Users
 
 LOOPBACK = "127.0.0.1"
 
@@ -15,10 +17,22 @@ class Settings:
     data: Path
     broker: Broker
     speed: float
-    grpc_port: int
-    http_port: int
-    planner_port: int
-    traffic_port: int
     algorithm: str
     seconds: float
     """The search budget of a planning round, at speed 1."""
+    admitted: frozenset[str] | None
+    keep_days: float
+    """0 keeps everything."""
+    max_open_tasks: int
+
+    host: str
+    """The address on which this service listens."""
+    grpc_port: int
+    http_port: int
+    planner: tuple[str, int]
+    traffic: tuple[str, int]
+    users: Users | None
+    tls: Tls | None
+    ca: bytes | None
+    """If set, the services talk to each other over TLS, and check each other's certificates against it."""
+    service_token: str = field(repr=False)

@@ -1,100 +1,132 @@
-"""The traffic service without I/O: reports, plans and the time go in, clearances and events come out."""
+"""The traffic service without I/O: reports, plans, operations and the time go in, clearances and events come out."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-
-import networkx as nx
+from collections.abc import Collection, Iterable
 
 from quayline.internal.clock import TimeScale
-from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Track
-from quayline.internal.v1.traffic_pb2 import Clearance, OfferPlanRequest, Report, TakeSnapshotResponse
-from quayline.v1 import fleet_pb2
-from quayline.v1.events_pb2 import Event, PlanAccepted, Work
-from services.traffic.dispatch import rule
-from services.traffic.forecast import Forecast
+from quayline.internal.v1.traffic_pb2 import (
+    Clearance,
+    OfferPlanRequest,
+    Report,
+    TakeSnapshotRequest,
+    TakeSnapshotResponse,
+)
+from quayline.v1 import fleet_pb2, operations_pb2
+from quayline.v1.events_pb2 import Event, PlanAccepted
+from quayline.v1.operations_pb2 import Operation
+from services.alarms import Alarms
+from services.refusal import RefusedError
+from services.traffic import briefing
+from services.traffic.changes import Changes, Journal
+from services.traffic.controls import Controls, check_operation
+from services.traffic.forecast import Delays, Forecast
 from services.traffic.offer import UnsafePlanError, check_offer
 from services.traffic.passage import Passage
-from services.traffic.route import Mark, Route
+from services.traffic.patrol import PATROL_EVERY, is_stall, overrun, sound_alarms
+from services.traffic.roster import Roster
+from services.traffic.signals import Signals
 from services.traffic.snapshot import Snapshot
 from services.traffic.vehicle import Vehicle
 from services.traffic.views import Views, clearance
 
-
-@dataclass
-class Changes:
-    """What has changed since the last time. All of it must be stored before a clearance is sent."""
-
-    events: list[Event] = field(default_factory=list)
-    rerouted: dict[str, Vehicle] = field(default_factory=dict)
-    advanced: dict[str, Vehicle] = field(default_factory=dict)
-    to_clear: dict[str, Vehicle] = field(default_factory=dict)
-
-    @property
-    def clearances(self) -> list[Clearance]:
-        return [clearance(vehicle) for vehicle in self.to_clear.values()]
+_DRIFT = 20.0
+"""Seconds by which a vehicle may be late or early before the plan is renewed."""
+_LEAST_BETWEEN_DRIFTS = 8.0
 
 
 class Traffic:
-    def __init__(self, track: Track, scale: TimeScale, run: str) -> None:
-        """`run` must differ from that of every earlier start, as it makes order ids unique."""
-        self.track, self.vehicles = track, dict[str, Vehicle]()
-        self.version = self.sequence = 0
-        self._site, self._scale, self._views, self._run = track.site, scale, Views(track, scale), run
-        self._passage = Passage(track, {})
+    def __init__(self, track: Track, scale: TimeScale, run: str, admitted: Collection[str] | None = None) -> None:
+        """`run` must differ from that of every earlier start. `admitted` None lets every vehicle in."""
+        self.track, self.version = track, 0
+        self._scale, self._views, self._journal = scale, Views(track, scale), Journal(scale)
+        self.controls, self.alarms = Controls(admitted), Alarms(scale, self._journal.emit)
+        self._roster = Roster(track, self._journal, self.controls, run)
+        self._signals = Signals(track, scale, self._roster, self.controls, self._journal)
+        self.vehicles, self._passage = self._roster.vehicles, Passage(track, {})
         self._snapshot: Snapshot | None = None
-        self._lease_ends = math.inf
-        self._snapshots = self._placements = 0
-        self._unplaced: dict[str, fleet_pb2.Vehicle] = {}
-        self._changes = Changes()
-        lanes: nx.DiGraph[str] = nx.DiGraph(list(self._site.lanes))
-        lanes.add_node(self._site.buffers[0])
-        self._connected = nx.ancestors(lanes, self._site.buffers[0]) | {self._site.buffers[0]}
+        self._snapshots, self._snapshot_at, self._lease_ends, self._patrol_at = 0, -math.inf, math.inf, -math.inf
 
-    def restore(self, vehicles: Iterable[Vehicle], version: int, sequence: int, now: float) -> None:
+    def restore(
+        self, vehicles: Iterable[Vehicle], standing: Iterable[Operation], version: int, sequence: int, now: float
+    ) -> None:
         """Take up stored state. No vehicle gets a new go until it has reported."""
         self.version = self._snapshots = version
-        self.sequence = sequence
+        self._journal.sequence = sequence
+        self.controls.restore(standing)
         for vehicle in vehicles:
-            vehicle.reached_at = dict.fromkeys(range(vehicle.route.first + 1, vehicle.reached + 1), now)
-            vehicle.under_way_since = now
+            route = vehicle.route
+            vehicle.reached_at = dict.fromkeys(range(route.first + 1, vehicle.reached + 1), now)
+            vehicle.under_way_since = vehicle.halted_at = now
+            vehicle.is_newcomer = not route.steps and self.track.site.room(route.origin) < math.inf
             self.vehicles[vehicle.id] = vehicle
         self._reorder()
+        self._signals.await_reports()
+        self._signals.survey(now)
+
+    @property
+    def sequence(self) -> int:
+        return self._journal.sequence
+
+    @property
+    def wants_plan(self) -> bool:
+        """Whether something has happened that the last snapshot did not foresee."""
+        return self._signals.wants_plan
+
+    @property
+    def wake_at(self) -> float:
+        return min(self._lease_ends, self._patrol_at, self._signals.wake_at)
+
+    def peek_changes(self) -> Changes:
+        """What has changed. It keeps growing until it is taken, which should wait until it is stored."""
+        if self.controls.has_changed:
+            self._journal.changes.standing, self.controls.has_changed = self.controls.listed(), False
+        return self._journal.changes
 
     def take_changes(self) -> Changes:
-        changes, self._changes = self._changes, Changes()
+        changes, self._journal.changes = self.peek_changes(), Changes()
         return changes
 
     def clearances(self) -> list[Clearance]:
         return [clearance(vehicle) for vehicle in self.vehicles.values()]
 
-    def fleet(self, now: float) -> list[fleet_pb2.Vehicle]:
-        placed = [self._views.vehicle(vehicle, now) for vehicle in self.vehicles.values()]
-        return sorted([*placed, *self._unplaced.values()], key=lambda vehicle: vehicle.id)
+    def fleet(self, now: float) -> fleet_pb2.GetFleetResponse:
+        vehicles = [self._views.vehicle(vehicle, now) for vehicle in self.vehicles.values()]
+        vehicles += [self._views.outsider(*heard) for heard in self._roster.outsiders.values()]
+        return fleet_pb2.GetFleetResponse(
+            vehicles=sorted(vehicles, key=lambda vehicle: vehicle.id),
+            swap_stations=self._signals.stations.values(),
+            standing=self.controls.listed(),
+        )
 
     def plan(self, now: float) -> fleet_pb2.GetPlanResponse:
-        forecast = Forecast(self.vehicles, self._passage.routes, now)
+        forecast = Forecast(self.vehicles, self._passage.routes, now, Delays(paces=self._roster.paces.slow))
         routes = [self._views.route(self.vehicles[name], forecast, now) for name in sorted(self.vehicles)]
         return fleet_pb2.GetPlanResponse(version=self.version, routes=routes)
-
-    @property
-    def wake_at(self) -> float:
-        return min([self._lease_ends, *(vehicle.retry_at for vehicle in self.vehicles.values())])
 
     def tick(self, now: float) -> None:
         if now >= self._lease_ends:
             self._end_lease(now)
-        self._dispatch([vehicle for vehicle in self.vehicles.values() if vehicle.retry_at <= now], now)
+        if now >= self._patrol_at:
+            self._patrol(now)
+        self._signals.tick(now)
 
-    def take_snapshot(self, ahead: float, lease: float, now: float) -> TakeSnapshotResponse:
+    def take_snapshot(self, request: TakeSnapshotRequest, now: float) -> TakeSnapshotResponse:
+        for vehicle in self.vehicles.values():
+            vehicle.must_swap = self.controls.find("swap", vehicle.id) is not None
+            vehicle.lost = -overrun(vehicle, self._roster.paces.slow, now)[0]
+        withdrawn = briefing.withdrawn_marks(self.track, self.vehicles.values(), set(request.withdrawn), self.controls)
+        delays = Delays(obstacles=self._signals.obstacles, withdrawn=withdrawn, paces=dict(self._roster.paces.slow))
         self._snapshots += 1
-        self._snapshot = Snapshot(self._passage, self.vehicles, self._snapshots, now, ahead)
-        self._lease_ends = now + lease
+        self._snapshot = Snapshot(self._passage, self.vehicles, delays, request, self._snapshots, now)
+        self._snapshot_at, self._lease_ends, self._signals.wants_plan = now, now + request.lease, False
+        message = self._snapshot.describe()
+        briefing.complete(message, self.vehicles, self.controls, self._signals.stations.values(), self._scale, now)
         for name, firm in self._snapshot.firm.items():
             self.vehicles[name].fence = firm
-        self._dispatch(list(self.vehicles.values()), now)
-        return self._snapshot.describe(self.sequence)
+        self._signals.dispatch(self.vehicles.values(), now)
+        message.sequence = self.sequence
+        return message
 
     def offer(self, offer: OfferPlanRequest, now: float) -> str:
         """Adopt a plan, or say why not and carry on with the old one."""
@@ -108,141 +140,79 @@ class Traffic:
         self.version, deliveries = offer.version, 0
         for name, route in self._passage.routes.items():
             vehicle = self.vehicles[name]
-            vehicle.route = route
+            vehicle.route, vehicle.is_newcomer = route, name in self._passage.absent
             vehicle.reached_at = {count: at for count, at in vehicle.reached_at.items() if count > route.first}
-            self._changes.rerouted[name] = self._changes.to_clear[name] = vehicle
+            self._journal.reroute(vehicle)
             deliveries += sum(mark.step.action == "unload" for mark in route.marks[vehicle.reached - route.first :])
-        self._emit(Event(plan=PlanAccepted(version=self.version, tasks=deliveries)), now)
+        self._roster.forget_boxes(offer.removed_boxes)
+        self._journal.emit(Event(plan=PlanAccepted(version=self.version, tasks=deliveries)), now)
         self._end_lease(now)
         return ""
 
     def report(self, report: Report, now: float) -> None:
-        vehicle = self.vehicles.get(report.vehicle)
-        if vehicle and report.token != vehicle.token:
-            return
-        problem = report.problem or (self._why_not_placeable(report) if report.astray or not vehicle else "")
-        if (report.astray or not vehicle) and not problem:
-            vehicle = self._place(report, now)
-        elif vehicle is None:
-            self._unplaced[report.vehicle] = self._describe_unplaced(report, problem, now)
-            return
-        elif not report.astray:
-            self._advance(vehicle, report, now)
-        vehicle.report, vehicle.heard_at = report, now
-        self._set_problem(vehicle, problem or self._cargo_problem(vehicle), now)
-        waiting = [v for v in self.vehicles.values() if v.blocker and v.blocker.vehicle == vehicle.id]
-        self._dispatch([vehicle, *waiting], now)
+        vehicle = self._roster.hear(report, now)
+        self._follow_roster(now)
+        if vehicle:
+            self._signals.hear(vehicle, now)
+
+    def hear_station(self, station: fleet_pb2.SwapStation, now: float) -> None:
+        self._signals.hear_station(station, now)
 
     def lose_contact(self, now: float) -> None:
         for vehicle in self.vehicles.values():
-            self._set_problem(vehicle, "cannot be reached: the fleet adapter or the broker is down", now)
-        self._dispatch(list(self.vehicles.values()), now)
+            vehicle.fault, vehicle.report.unheard = "cannot be reached: the fleet adapter or the broker is down", True
+        self._signals.await_reports()
+        self._signals.review_all(now)
 
-    def _why_not_placeable(self, report: Report) -> str:
-        if report.node not in self._site.nodes:
-            return "is not standing idle on a node of the site"
-        if report.node not in self._connected:
-            return f"stands on {report.node}, from where no lane leads to a buffer"
-        others = [v for v in self.vehicles.values() if v.id != report.vehicle and not v.report.astray]
-        present = [v.id for v in others if not v.problem and report.node in v.held_nodes()]
-        if len(present) >= self._site.room(report.node):
-            return f"stands on {report.node}, which is taken by {', '.join(present)}"
-        return ""
+    def operate(self, operation: Operation, now: float) -> Operation:
+        """Carry an operation out and record it, or raise `RefusedError` and change nothing."""
+        members = {standing.vehicle for standing in self.controls.listed()}
+        check_operation(operation, self.track.site, {*self.vehicles, *self._roster.outsiders, *members})
+        vehicle = self.vehicles.get(operation.vehicle)
+        if operation.kind == operations_pb2.OPERATION_KIND_REMOVE_VEHICLE:
+            if vehicle and not vehicle.is_stopped and vehicle.reached < vehicle.route.end:
+                raise RefusedError("FAILED_PRECONDITION", f"{vehicle.id} is under way; retire or pause it first")
+            operation.task = self._roster.remove(operation.vehicle)
+        elif operation.kind == operations_pb2.OPERATION_KIND_RETIRE_VEHICLE and not vehicle:
+            raise RefusedError("FAILED_PRECONDITION", f"{operation.vehicle} has no place in the fleet")
+        elif operation.kind == operations_pb2.OPERATION_KIND_RESUME_VEHICLE and vehicle:
+            self._signals.take_over_pause(vehicle, now)
+        operation.time.CopyFrom(self._scale.stamp(now))
+        self.controls.apply(operation)
+        self._journal.emit(Event(operation=operation), now)
+        self._signals.wants_plan = True
+        self._follow_roster(now)
+        self._signals.survey(now)
+        return operation
 
-    def _place(self, report: Report, now: float) -> Vehicle:
-        """Give a vehicle a new, empty route. Tasks that it had not loaded go back to the planner."""
-        self._placements += 1
-        token, known = f"{self._run}-{self._placements}", self.vehicles.get(report.vehicle)
-        vehicle = Vehicle(report.vehicle, token, Route(self.track, report.node, []), cargo_in_doubt=True)
-        vehicle.cargo = known.cargo if known else ""
-        report.astray = False
-        self.vehicles[vehicle.id] = self._changes.rerouted[vehicle.id] = self._changes.to_clear[vehicle.id] = vehicle
-        self._changes.advanced.pop(vehicle.id, None)
-        self._unplaced.pop(vehicle.id, None)
-        self._reorder()
-        self._end_lease(now)
-        return vehicle
+    def _follow_roster(self, now: float) -> None:
+        roster = self._roster
+        if roster.has_new_routes:
+            self._reorder()
+        if roster.has_new_strays:
+            self._signals.survey(now)
+        self._signals.wants_plan |= roster.has_new_routes or roster.has_surprises
+        roster.has_new_routes = roster.has_new_strays = roster.has_surprises = False
 
-    def _describe_unplaced(self, report: Report, problem: str, now: float) -> fleet_pb2.Vehicle:
-        return fleet_pb2.Vehicle(
-            id=report.vehicle,
-            state=fleet_pb2.VEHICLE_STATE_UNAVAILABLE,
-            node=report.node,
-            x=report.x,
-            y=report.y,
-            battery=report.battery,
-            problem=problem,
-            report_time=self._scale.stamp(now),
-        )
-
-    def _cargo_problem(self, vehicle: Vehicle) -> str:
-        if vehicle.cargo_in_doubt:
-            if vehicle.report.HasField("loaded") and vehicle.report.loaded != bool(vehicle.cargo):
-                return f"should carry {vehicle.cargo}, but is empty" if vehicle.cargo else "carries an unknown box"
-            vehicle.cargo_in_doubt, self._changes.advanced[vehicle.id] = False, vehicle
-        return ""
-
-    def _set_problem(self, vehicle: Vehicle, problem: str, now: float) -> None:
-        if problem != vehicle.problem:
-            vehicle.problem = problem
-            self._emit(Event(vehicle=self._views.vehicle(vehicle, now)), now)
-
-    def _advance(self, vehicle: Vehicle, report: Report, now: float) -> None:
-        while vehicle.reached < min(report.reached, vehicle.granted):
-            mark = vehicle.route.mark(vehicle.reached)
-            vehicle.reached += 1
-            vehicle.reached_at[vehicle.reached] = vehicle.under_way_since = now
-            self._changes.advanced[vehicle.id] = vehicle
-            if mark.step.action != "move":
-                vehicle.cargo = mark.step.task if mark.step.action == "load" else ""
-                vehicle.leg, vehicle.working, self._changes.to_clear[vehicle.id] = (vehicle.reached, False, vehicle)
-                self._emit_work(vehicle, mark, report.battery, True, now)
-        if report.working and not vehicle.working and report.reached == vehicle.reached < vehicle.granted:
-            mark = vehicle.route.mark(vehicle.reached)
-            if mark.step.action != "move":
-                vehicle.working = True
-                self._emit_work(vehicle, mark, report.battery, False, now)
-
-    def _emit_work(self, vehicle: Vehicle, mark: Mark, battery: float, finished: bool, now: float) -> None:
-        station, action = self._site.station_at[mark.point].id, ACTION_CODES[mark.step.action]
-        work = Work(vehicle=vehicle.id, action=action, station=station, task=mark.step.task)
-        work.finished, work.battery = finished, battery
-        self._emit(Event(work=work), now)
-
-    def _dispatch(self, vehicles: list[Vehicle], now: float) -> None:
-        for vehicle in vehicles:
-            granted, vehicle.blocker, vehicle.retry_at = rule(self._site, self.vehicles, vehicle, now)
-            if granted > vehicle.granted:
-                if vehicle.reached == vehicle.granted:
-                    vehicle.under_way_since = now
-                vehicle.granted = granted
-                self._changes.advanced[vehicle.id] = self._changes.to_clear[vehicle.id] = vehicle
-            self._note_wait(vehicle, now)
-
-    def _note_wait(self, vehicle: Vehicle, now: float) -> None:
-        """A wait lasts while a vehicle stands still for the same other vehicle at the same place."""
-        stands = vehicle.reached == vehicle.granted
-        if stands and vehicle.granted >= vehicle.fence:
-            return
-        blocker = vehicle.blocker if stands else None
-        if vehicle.wait:
-            need, since = vehicle.wait
-            if blocker and (blocker.vehicle, blocker.node) == (need.vehicle, need.node):
-                return
-            if now > since:
-                self._emit(Event(conflict=self._views.conflict(vehicle.id, need, since, now)), now)
-        vehicle.wait = (blocker, now) if blocker else None
+    def _patrol(self, now: float) -> None:
+        self._patrol_at = now + PATROL_EVERY
+        may_drift = now >= self._snapshot_at + _LEAST_BETWEEN_DRIFTS
+        for vehicle in self.vehicles.values():
+            overdue, seconds = overrun(vehicle, self._roster.paces.slow, now)
+            if is_stall(overdue, seconds, self._scale.speed) != vehicle.is_stalled:
+                vehicle.is_stalled, self._signals.wants_plan = not vehicle.is_stalled, True
+                self._signals.review(vehicle, now)
+            elif may_drift and not vehicle.is_stalled and abs(vehicle.lost + overdue) > _DRIFT:
+                self._signals.wants_plan = True
+        sound_alarms(self.alarms, self.track, self._roster, self._signals.stations.values(), now)
 
     def _reorder(self) -> None:
-        self._passage = Passage(self.track, {name: vehicle.route for name, vehicle in self.vehicles.items()})
+        routes = {name: vehicle.route for name, vehicle in self.vehicles.items()}
+        self._passage = Passage(self.track, routes, {name for name, v in self.vehicles.items() if v.is_newcomer})
+        self._snapshot, self._lease_ends = None, -math.inf
 
     def _end_lease(self, now: float) -> None:
         self._snapshot, self._lease_ends = None, math.inf
         for vehicle in self.vehicles.values():
             vehicle.fence = math.inf
-        self._dispatch(list(self.vehicles.values()), now)
-
-    def _emit(self, event: Event, now: float) -> None:
-        self.sequence = event.sequence = self.sequence + 1
-        event.time.CopyFrom(self._scale.stamp(now))
-        self._changes.events.append(event)
+        self._signals.dispatch(self.vehicles.values(), now)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from quayline.site import Site
 from quayline.v1 import fleet_pb2
+from services.traffic.obstacles import Obstacles
 from services.traffic.route import Mark, Need
 from services.traffic.vehicle import Vehicle
 
@@ -18,13 +19,20 @@ class Ruling(NamedTuple):
     blocker: Need | None = None
     retry_at: float = math.inf
     """When time alone may change the ruling."""
+    hindrance: str = ""
 
 
-def rule(site: Site, vehicles: Mapping[str, Vehicle], vehicle: Vehicle, now: float) -> Ruling:
-    route, granted = vehicle.route, vehicle.granted
-    pending = route.marks[vehicle.reached - route.first : granted - route.first]
+def rule(site: Site, vehicles: Mapping[str, Vehicle], obstacles: Obstacles, vehicle: Vehicle, now: float) -> Ruling:
+    route, granted, pending = vehicle.route, vehicle.granted, vehicle.pending()
     while granted < min(route.end, vehicle.fence) and not vehicle.problem and _wants_more(pending):
         hop = route.hop(granted)
+        if pending and hop[0].step.action != "move":
+            break  # The arrival was granted without this work, which therefore needs an order of its own.
+        if obstacles:
+            # It is better to wait in a buffer than in the lane before an obstacle.
+            leaves_buffer = route.stands_after(granted) and site.nodes[hop[0].step.origin].places
+            if hindrance := obstacles.against(route.up_to_next_stop(granted) if leaves_buffer else hop):
+                return Ruling(granted, hindrance=hindrance)
         blocker, free_at = _first_unmet(vehicles, hop, now)
         blocker = blocker or _in_the_way(site, vehicles, vehicle, hop)
         if blocker is None and now < hop[0].due:

@@ -15,6 +15,8 @@ from services.traffic.snapshot import Snapshot
 from services.traffic.vehicle import Vehicle
 
 _TOLERANCE = 2e-3
+_DUE_AFTER_AN_OBSTACLE = 300.0
+"""Seconds. An obstacle may go at any time, and the fleet must get on even if no new plan comes then."""
 
 
 class UnsafePlanError(Exception):
@@ -29,22 +31,22 @@ def check_offer(
     if len(offered) < len(offer.routes) or offered.keys() - vehicles.keys():
         raise UnsafePlanError("it names a vehicle twice, or an unknown one")
     routes: dict[str, Route] = {}
-    first_new: dict[str, int] = {}
+    absent = {name for name, vehicle in vehicles.items() if vehicle.is_newcomer and name not in offered}
     for name, vehicle in vehicles.items():
-        routes[name], first_new[name] = _join(track, vehicle, snapshot, offered.get(name, ()), now)
+        routes[name] = _join(track, vehicle, snapshot, offered.get(name, ()), now)
+        node = routes[name].point_after(routes[name].end)
+        if not (track.site.nodes[node].places or name in absent):
+            raise UnsafePlanError(f"{name} ends on {node}, which is no buffer")
     _check_cargo(track, vehicles, routes)
-    passage = Passage(track, routes)
+    passage = Passage(track, routes, absent)
     _check_lanes(passage)
-    _check_nodes(passage, snapshot.version, first_new)
+    _check_nodes(passage, snapshot.version)
     if stuck := Forecast(vehicles, routes, now).stuck:
         raise UnsafePlanError(f"{', '.join(stuck)} would wait for each other for ever")
     return passage
 
 
-def _join(
-    track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[TimedStep], now: float
-) -> tuple[Route, int]:
-    """A vehicle's new route, and the number of its first new mark."""
+def _join(track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[TimedStep], now: float) -> Route:
     old, kept, headway = vehicle.route, snapshot.kept_steps(vehicle.id), track.site.vehicle.headway
     free = max([(snapshot.version, 0.0), *(step.exit for step in kept[-1:])])
     new = _reservations(track, vehicle.id, old.node_after(len(kept)), offered, free)
@@ -58,8 +60,9 @@ def _join(
         route.mark(number).due = old.mark(number).due
     for step, first in zip(new, route.bounds[len(kept) - past :], strict=False):
         if track.site.nodes[step.origin].places and route.stands_after(first):
-            route.mark(first).due = snapshot.taken_at + step.enter[1] - headway
-    return route, cut
+            wait = step.enter[1] - headway if step.enter[1] < track.far / 2 else _DUE_AFTER_AN_OBSTACLE
+            route.mark(first).due = snapshot.taken_at + wait
+    return route
 
 
 def _reservations(track: Track, name: str, node: str, steps: Sequence[TimedStep], free: Key) -> list[Reservation]:
@@ -82,8 +85,6 @@ def _reservations(track: Track, name: str, node: str, steps: Sequence[TimedStep]
         enter, clock = (version, max(step.start, clock)), max(step.end, step.start, clock)
         reservations.append(Reservation(action, node, step.node, step.task, enter, (version, clock), stops))
         node = step.node
-    if not site.nodes[node].places:
-        raise UnsafePlanError(f"{name} ends on {node}, which is no buffer")
     return reservations
 
 
@@ -115,7 +116,7 @@ def _check_lanes(passage: Passage) -> None:
                 raise UnsafePlanError(f"{second.vehicle} {how} {first.vehicle} between {a} and {b}")
 
 
-def _check_nodes(passage: Passage, version: int, first_new: Mapping[str, int]) -> None:
+def _check_nodes(passage: Passage, version: int) -> None:
     site = passage.track.site
     for node, touches in passage.touches.items():
         for first, second in pairwise(touches):
@@ -125,5 +126,5 @@ def _check_nodes(passage: Passage, version: int, first_new: Mapping[str, int]) -
         room, blocks = site.room(node), site.blocks_lane(node)
         for touch, standing in passage.with_standing(node) if room < math.inf else ():
             needs_place = touch.came_from and (blocks or not touch.goes_to)
-            if needs_place and len(standing) >= room and touch.mark >= first_new[touch.vehicle]:
+            if needs_place and len(standing) >= room and touch.key[0] == version:
                 raise UnsafePlanError(f"{touch.vehicle} finds {node} taken by {', '.join(standing)}")

@@ -7,7 +7,7 @@ follows the one in front by at least a headway.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -47,12 +47,13 @@ class Drive(NamedTuple):
 class Passage:
     """Works out the order from the reservations, and writes each mark's needs."""
 
-    def __init__(self, track: Track, routes: Mapping[str, Route]) -> None:
-        self.track, self.routes = track, routes
+    def __init__(self, track: Track, routes: Mapping[str, Route], absent: Collection[str] = ()) -> None:
+        """The `absent` vehicles have no steps, and no plan has made room for them yet."""
+        self.track, self.routes, self.absent = track, routes, absent
         self.touches: dict[str, list[Touch]] = defaultdict(list)
         self.drives: dict[Ends, list[Drive]] = defaultdict(list)
         """By lane, for both directions together."""
-        self._origins: dict[str, list[str]] = defaultdict(list)
+        self.origins: dict[str, list[str]] = defaultdict(list)
         for vehicle, route in routes.items():
             self._collect(vehicle, route)
         for node, touches in self.touches.items():
@@ -65,7 +66,7 @@ class Passage:
 
     def with_standing(self, node: str) -> Iterator[tuple[Touch, list[str]]]:
         """Each touch of a node in order, with the other vehicles that stand there at that moment."""
-        standing = list(self._origins[node])
+        standing = list(self.origins[node])
         for touch in self.touches[node]:
             if not touch.came_from:
                 standing.remove(touch.vehicle)
@@ -74,7 +75,8 @@ class Passage:
                 standing.append(touch.vehicle)
 
     def _collect(self, vehicle: str, route: Route) -> None:
-        self._origins[route.origin].append(vehicle)
+        if vehicle not in self.absent:
+            self.origins[route.origin].append(vehicle)
         crossing: Touch | None = None
         for mark in route.marks:
             mark.needs.clear()

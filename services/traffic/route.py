@@ -49,6 +49,8 @@ class Mark:
     halts: bool
     """Whether a grant may end here. The marks from one halt to the next are granted together."""
     on_node: bool
+    enters: bool = False
+    """Whether it is the first mark of a lane."""
     due: float = -math.inf
     """When the plan has the vehicle leave its buffer."""
     needs: list[Need] = field(default_factory=list)
@@ -93,10 +95,11 @@ class Route:
         return self.marks[start : end + 1]
 
     def up_to_next_stop(self, number: int) -> Iterator[Mark]:
+        """The marks from `number` to the next node on which the vehicle stands, and its first work there."""
         for index in range(number - self.first, len(self.marks)):
             mark = self.marks[index]
             yield mark
-            if mark.on_node and mark.step.stops:
+            if mark.on_node and mark.halts:
                 return
 
 
@@ -107,5 +110,5 @@ def _marks(track: Track, step: Reservation, work_follows: bool) -> list[Mark]:
     for post in track.courses[step.origin, step.target].posts:
         marks.append(Mark(step, post.point, post.offset - offset, post.halts, False))
         offset = post.offset
-    marks[-1].on_node, marks[-1].halts = True, step.stops and not work_follows
+    marks[0].enters, marks[-1].on_node, marks[-1].halts = True, True, step.stops and not work_follows
     return marks

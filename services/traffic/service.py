@@ -12,127 +12,157 @@ from quayline.internal.clock import Clock
 from quayline.internal.track import Track
 from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
 from quayline.internal.v1.traffic_pb2 import ExchangeRequest, ExchangeResponse
-from quayline.v1 import events_pb2_grpc, fleet_pb2, fleet_pb2_grpc
-from services.shell.journal import EventService
-from services.shell.rpc import Context, Health, serving
+from quayline.v1 import events_pb2_grpc, fleet_pb2, fleet_pb2_grpc, operations_pb2, operations_pb2_grpc
+from services.refusal import RefusedError
+from services.shell.database import StorageError
+from services.shell.journal import EventService, log_events
+from services.shell.retention import keep_pruning
+from services.shell.rpc import RETRY_SECONDS, Context, Health, acting_user, refuse, serving_peers
 from services.shell.settings import Settings
-from services.shell.tasks import Bell
+from services.shell.tasks import Bell, until_first_ends
 from services.traffic.core import Traffic
 from services.traffic.store import TrafficStore
 
 _log = structlog.get_logger()
 
 
-class TrafficService(traffic_pb2_grpc.TrafficServiceServicer, fleet_pb2_grpc.FleetServiceServicer):
-    """Also answers the two calls of the public fleet API that ask for live state."""
+class TrafficService(
+    traffic_pb2_grpc.TrafficServiceServicer,
+    fleet_pb2_grpc.FleetServiceServicer,
+    operations_pb2_grpc.OperatorServiceServicer,
+):
+    """Also answers the calls of the public API that concern live state."""
 
-    def __init__(self, track: Track, clock: Clock, store: TrafficStore, health: Health) -> None:
-        self._clock, self._store, self._health = clock, store, health
-        self._core = Traffic(track, clock, run=secrets.token_hex(4))
-        self._core.restore(store.load(), store.fact("version"), store.last_sequence, clock.now())
-        self._swap_stations = [station.id for station in track.site.stations.values() if station.kind == "swap"]
-        self._stations: dict[str, fleet_pb2.SwapStation] = {}
+    def __init__(self, track: Track, settings: Settings, store: TrafficStore, health: Health) -> None:
+        self._clock, self._store, self._health = Clock(settings.speed), store, health
+        self._core = Traffic(track, self._clock, secrets.token_hex(4), settings.admitted)
+        self._core.restore(store.load(), store.standing(), store.fact("version"), store.last_sequence, self._clock.now())
         self._to_adapter: asyncio.Queue[ExchangeResponse | None] | None = None
-        self._reports: list[traffic_pb2.Report] = []
-        self._bell, self._flushed = Bell(), asyncio.Event()
+        self._bell, self._drifted = Bell(), asyncio.Event()
+        self.planner_position = 0
 
     async def run(self) -> None:
-        """The one place where changes leave the core: first to the disk, and only then to the adapter."""
+        is_stored = True
         while True:
             await self._bell.wait(self._clock.wall_seconds_until(self._core.wake_at))
-            reports, self._reports = self._reports, []
-            for report in reports:
-                self._core.report(report, self._clock.now())
+            await asyncio.sleep(0 if is_stored else RETRY_SECONDS)
             self._core.tick(self._clock.now())
-            changes = self._core.take_changes()
-            self._store.save(changes, self._core.version)
-            if self._to_adapter and changes.to_clear:
-                self._to_adapter.put_nowait(ExchangeResponse(clearances=changes.clearances))
-            self._flushed.set()
-            for event in changes.events:
-                if event.HasField("vehicle") and self._to_adapter:
-                    log = _log.warning if event.vehicle.problem else _log.info
-                    state = "unavailable" if event.vehicle.problem else "available"
-                    log(
-                        f"vehicle {state}",
-                        vehicle=event.vehicle.id,
-                        node=event.vehicle.node,
-                        problem=event.vehicle.problem,
-                    )
+            is_stored = self._flush()
 
     async def TakeSnapshot(
         self, request: traffic_pb2.TakeSnapshotRequest, context: Context
     ) -> traffic_pb2.TakeSnapshotResponse:
-        snapshot = self._core.take_snapshot(request.ahead, request.lease, self._clock.now())
-        await self._flush()
+        self.planner_position = request.stored_sequence
+        await self._confirm(context)
+        snapshot = self._core.take_snapshot(request, self._clock.now())
+        await self._confirm(context)
         return snapshot
 
     async def OfferPlan(self, request: traffic_pb2.OfferPlanRequest, context: Context) -> traffic_pb2.OfferPlanResponse:
         refusal = self._core.offer(request, self._clock.now())
-        await self._flush()
+        await self._confirm(context)
         return traffic_pb2.OfferPlanResponse(refusal=refusal)
+
+    async def AwaitDrift(self, request: traffic_pb2.AwaitDriftRequest, context: Context) -> traffic_pb2.AwaitDriftResponse:
+        while not self._core.wants_plan:
+            self._drifted.clear()
+            await self._drifted.wait()
+        return traffic_pb2.AwaitDriftResponse()
 
     async def Exchange(
         self, requests: AsyncIterator[ExchangeRequest], context: Context
     ) -> AsyncIterator[ExchangeResponse]:
         if self._to_adapter:
             await context.abort(grpc.StatusCode.ALREADY_EXISTS, "another fleet adapter is connected")
-        outgoing = self._to_adapter = asyncio.Queue()
-        listener = asyncio.create_task(self._listen(requests, outgoing))
+        await self._confirm(context)
+        outgoing = asyncio.Queue[ExchangeResponse | None]()
+        outgoing.put_nowait(ExchangeResponse(clearances=self._core.clearances()))
+        self._to_adapter, listener = outgoing, asyncio.create_task(self._listen(requests, outgoing))
         try:
-            first = ExchangeResponse(clearances=self._core.clearances())
-            await self._flush()
             await self._health.set("adapter", True)
-            yield first
             while response := await outgoing.get():
                 yield response
             listener.result()
         finally:
             listener.cancel()
-            self._to_adapter, self._stations, self._reports = None, {}, []
+            self._to_adapter = None
             _log.info("the fleet adapter has gone")
             self._core.lose_contact(self._clock.now())
             self._bell.ring()
             await self._health.set("adapter", False)
 
     async def GetFleet(self, request: fleet_pb2.GetFleetRequest, context: Context) -> fleet_pb2.GetFleetResponse:
-        offline = fleet_pb2.SWAP_STATION_STATE_OFFLINE
-        stations = [
-            self._stations.get(name) or fleet_pb2.SwapStation(id=name, state=offline) for name in self._swap_stations
-        ]
-        return fleet_pb2.GetFleetResponse(vehicles=self._core.fleet(self._clock.now()), swap_stations=stations)
+        return self._core.fleet(self._clock.now())
 
     async def GetPlan(self, request: fleet_pb2.GetPlanRequest, context: Context) -> fleet_pb2.GetPlanResponse:
         return self._core.plan(self._clock.now())
+
+    async def Operate(self, request: operations_pb2.OperateRequest, context: Context) -> operations_pb2.OperateResponse:
+        request.DiscardUnknownFields()
+        request.operation.user = acting_user(context)
+        try:
+            operation = self._core.operate(request.operation, self._clock.now())
+        except RefusedError as error:
+            await refuse(context, error)
+        await self._confirm(context)
+        return operations_pb2.OperateResponse(operation=operation)
+
+    async def ListAlarms(
+        self, request: operations_pb2.ListAlarmsRequest, context: Context
+    ) -> operations_pb2.ListAlarmsResponse:
+        return operations_pb2.ListAlarmsResponse(alarms=self._core.alarms.listed())
 
     async def _listen(
         self, requests: AsyncIterator[ExchangeRequest], outgoing: asyncio.Queue[ExchangeResponse | None]
     ) -> None:
         try:
             async for request in requests:
-                self._reports += request.reports
-                self._stations.update((station.id, station) for station in request.swap_stations)
+                for station in request.swap_stations:
+                    self._core.hear_station(station, self._clock.now())
+                for report in request.reports:
+                    self._core.report(report, self._clock.now())
                 self._bell.ring()
         finally:
             outgoing.put_nowait(None)
 
-    async def _flush(self) -> None:
-        self._flushed.clear()
+    async def _confirm(self, context: Context) -> None:
         self._bell.ring()
-        await self._flushed.wait()
+        if not self._flush():
+            message = "traffic cannot write to its disk, and gives no go until it can; try again"
+            await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, message)
+
+    def _flush(self) -> bool:
+        """The one place where changes leave the core: first to the disk, and only then to the adapter."""
+        if self._core.wants_plan:
+            self._drifted.set()
+        if not (changes := self._core.peek_changes()):
+            return True
+        try:
+            self._store.save(changes, self._core.version)
+        except StorageError as error:
+            trouble = f"cannot write to its disk, so the fleet gets no go: {error.cause}"
+            self._core.alarms.set(operations_pb2.ALARM_KIND_SERVICE, "traffic", trouble, self._clock.now())
+            return False
+        self._core.take_changes()
+        if self._to_adapter and (changes.to_clear or changes.removed):
+            self._to_adapter.put_nowait(ExchangeResponse(clearances=changes.clearances))
+        log_events(changes.events if self._to_adapter else [])
+        self._core.alarms.set(operations_pb2.ALARM_KIND_SERVICE, "traffic", "", self._clock.now())
+        return self._flush()
 
 
 async def serve(settings: Settings) -> None:
     track, health = Track(settings.site), Health()
     with closing(TrafficStore(settings.data, track)) as store:
-        service = TrafficService(track, Clock(settings.speed), store, health)  # type: ignore[abstract]
+        service = TrafficService(track, settings, store, health)  # type: ignore[abstract]
 
         def add_services(server: grpc.aio.Server) -> None:
             traffic_pb2_grpc.add_TrafficServiceServicer_to_server(service, server)
             fleet_pb2_grpc.add_FleetServiceServicer_to_server(service, server)
+            operations_pb2_grpc.add_OperatorServiceServicer_to_server(service, server)
             events_pb2_grpc.add_EventServiceServicer_to_server(EventService(store), server)
 
         await health.set("adapter", False)
-        async with serving(settings.traffic_port, add_services, health):
-            _log.info("listening", port=settings.traffic_port)
-            await service.run()
+        async with serving_peers(settings, settings.traffic[1], add_services, health):
+            _log.info("listening", port=settings.traffic[1])
+            await until_first_ends(service.run(), keep_pruning(store, settings.keep_days, lambda: service.planner_position))

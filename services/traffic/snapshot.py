@@ -4,140 +4,119 @@ Each route falls into three parts. The *firm* marks are granted, or may be while
 works; they keep their turn, so new steps come after them everywhere. The rest of the *kept*
 steps lead on to a place where the vehicle can stand; new steps may slip in before these.
 Everything beyond that cut is the planner's to replace.
+
+Whatever is closed, and every vehicle that has stopped, is taken to be in the way until the track's
+`far` time. So a plan always exists, and it goes round them wherever it can.
 """
 
+import dataclasses
 import math
-from bisect import bisect_left
 from collections.abc import Mapping
-from itertools import takewhile
 
 import msgspec
 
-from quayline.internal.v1.traffic_pb2 import Cut, TakeSnapshotResponse
-from services.traffic.forecast import Forecast
+from quayline.internal.v1.traffic_pb2 import Cut, TakeSnapshotRequest, TakeSnapshotResponse
+from services.traffic.cuts import Cuts
+from services.traffic.forecast import Delays, Forecast
+from services.traffic.obstacles import Obstacles, standing_on
 from services.traffic.passage import Passage, Touch
-from services.traffic.route import Reservation
+from services.traffic.route import Mark, Need, Reservation, Route
 from services.traffic.vehicle import Vehicle
 
 
 class Snapshot:
     def __init__(
-        self, passage: Passage, vehicles: Mapping[str, Vehicle], version: int, now: float, ahead: float
+        self,
+        passage: Passage,
+        vehicles: Mapping[str, Vehicle],
+        delays: Delays,
+        request: TakeSnapshotRequest,
+        version: int,
+        now: float,
     ) -> None:
         self.version, self.taken_at = version, now
-        self._passage, self._vehicles, self._site, self._ahead = passage, vehicles, passage.track.site, ahead
-        self._forecast = Forecast(vehicles, passage.routes, now, pause=ahead + 1)
-        self.firm = {name: self._firm_marks(vehicle) for name, vehicle in vehicles.items()}
-        self.kept = {name: self._next_cut(name, self.firm[name]) for name in vehicles}
-        """By vehicle: how many of its steps the next plan keeps."""
-        while self._lengthen_a_route():
-            pass
+        self._vehicles, self._track, self._site = vehicles, passage.track, passage.track.site
+        self._ahead, self._obstacles, far = request.ahead, delays.obstacles, passage.track.far
+        newcomers = [standing_on(self._site, v.route.origin, v.id) for v in vehicles.values() if v.is_newcomer]
+        # If the whole fleet stands, nobody is in anybody's way.
+        stopped = far if any(not vehicle.is_stopped for vehicle in vehicles.values()) else request.ahead + 1
+        obstacles = Obstacles.joined([delays.obstacles, *newcomers])
+        whole = Forecast(
+            vehicles, passage.routes, now, dataclasses.replace(delays, stopped=stopped, far=far, obstacles=obstacles)
+        )
+        cuts = Cuts(passage, vehicles, whole, request.ahead, request.cautious)
+        self.firm, self.kept, self._is_provisional = cuts.firm, cuts.kept, bool(cuts.postponed or newcomers)
+        self._passage = Passage(self._track, {name: self._kept_route(name) for name in vehicles}, passage.absent)
+        for touch, leaver in cuts.postponed:
+            self._postpone(touch, leaver)
+        self._forecast = Forecast(vehicles, self._passage.routes, now, dataclasses.replace(whole.delays, withdrawn=()))
 
     def kept_steps(self, name: str) -> list[Reservation]:
         """The steps up to the cut, with the new plan's keys wherever they are not firm."""
-        route, firm, steps = self._vehicles[name].route, self.firm[name], []
-        for index, step in enumerate(route.steps[: self.kept[name]]):
-            first, end = route.bounds[index : index + 2]
+        route, firm, steps = self._passage.routes[name], self.firm[name], []
+        for step, first, end in zip(route.steps, route.bounds, route.bounds[1:], strict=False):
             enter = step.enter if first < firm else (self.version, self._forecast.start(name, first))
             exit_ = step.exit if end <= firm else (self.version, self._forecast.reaches(name, end))
-            stops = step.stops or index == self.kept[name] - 1
-            steps.append(msgspec.structs.replace(step, enter=enter, exit=exit_, stops=stops))
+            steps.append(step if end <= firm else msgspec.structs.replace(step, enter=enter, exit=exit_))
         return steps
 
-    def describe(self, sequence: int) -> TakeSnapshotResponse:
-        message = TakeSnapshotResponse(version=self.version, sequence=sequence)
-        loadings = []
-        for name, vehicle in self._vehicles.items():
+    def describe(self) -> TakeSnapshotResponse:
+        message = TakeSnapshotResponse(version=self.version, provisional=self._is_provisional)
+        for vehicle in self._vehicles.values():
             message.cuts.append(self._cut(vehicle))
             self._describe_steps(vehicle, message)
-            loadings += [(s.enter, s.task, name) for s in vehicle.route.steps[self.kept[name] :] if s.action == "load"]
-        for _, task, name in sorted(loadings):
-            message.running.add(task=task, vehicle=name)
         for node, touches in self._passage.touches.items():
-            for touch in filter(self._is_kept, touches):
+            for touch in touches:
                 start, end = self._claim(touch)
                 if end > -self._site.vehicle.headway:
                     message.claims.add(vehicle=touch.vehicle, node=node, start=start, end=end)
+        self._describe_obstacles(message)
         return message
 
-    def _firm_marks(self, vehicle: Vehicle) -> int:
-        count, route = vehicle.granted, vehicle.route
-        while count < route.end and self._forecast.start(vehicle.id, count) <= self._ahead:
-            count += len(route.hop(count))
-        return count
+    def _kept_route(self, name: str) -> Route:
+        old = self._vehicles[name].route
+        steps = old.steps[: self.kept[name]]
+        steps[-1:] = [msgspec.structs.replace(step, stops=True) for step in steps[-1:]]
+        route = Route(self._track, old.origin, steps, old.first)
+        for mark, was in zip(route.marks, old.marks, strict=False):
+            mark.due = was.due
+        return route
 
-    def _next_cut(self, name: str, marks: int) -> int:
-        """The fewest steps that cover `marks` and end where the vehicle can stand."""
-        route = self._vehicles[name].route
-        count = bisect_left(route.bounds, marks)
-        while count > 0:
-            step = route.steps[count - 1]
-            if route.mark(route.bounds[count] - 1).halts or self._site.room(step.target) == math.inf:
-                break
-            count += 1
-        return count
+    def _postpone(self, touch: Touch, leaver: str) -> None:
+        """Twice the far time, as the leaver's own way out may be closed."""
+        route, seconds = self._passage.routes[touch.vehicle], 2 * self._track.far
+        number = touch.mark
+        while number > route.first and not route.mark(number - 1).halts:
+            number -= 1
+        mark: Mark = route.mark(number)
+        mark.due = self.taken_at + seconds
+        mark.needs.append(Need(leaver, self._passage.routes[leaver].end, seconds, 0, mark.point))
 
-    def _is_kept(self, touch: Touch) -> bool:
-        return touch.step < self.kept[touch.vehicle]
-
-    def _lengthen_a_route(self) -> bool:
-        """Keep any step without which a kept step of another vehicle would be wrong."""
-        for node in {self._vehicles[name].route.node_after(count) for name, count in self.kept.items()}:
-            if touch := self._departure_needed(node):
-                self.kept[touch.vehicle] = self._next_cut(touch.vehicle, touch.mark + 1)
-                return True
-        for node, station in self._site.station_at.items():
-            if station.kind == "quay_crane" and (touch := self._loading_needed(node)):
-                self.kept[touch.vehicle] = self._next_cut(touch.vehicle, touch.mark + 1)
-                return True
-        return False
-
-    def _departure_needed(self, node: str) -> Touch | None:
-        """A vehicle cut off on a node must still leave it if a kept step needs its place."""
-        room, blocks = self._site.room(node), self._site.blocks_lane(node)
-        if room == math.inf:
-            return None
-        lingering: list[Touch] = []
-        arrived_late: set[str] = set()
-        for touch, standing in self._passage.with_standing(node):
-            name = touch.vehicle
-            if self._is_kept(touch):
-                present = len(lingering) + sum(other not in arrived_late for other in standing)
-                if lingering and touch.came_from and (blocks or not touch.goes_to) and present >= room:
-                    return lingering[0]
-            elif touch.came_from:
-                arrived_late.add(name)
-            elif name not in arrived_late:
-                lingering.append(touch)
-        return None
-
-    def _loading_needed(self, node: str) -> Touch | None:
-        """Imports first: a kept unloading at a quay crane keeps the loadings that come before it."""
-        dropped: Touch | None = None
-        for touch in self._passage.touches.get(node, ()):
-            if touch.goes_to:
-                continue
-            later = self._vehicles[touch.vehicle].route.steps[touch.step + 1 :]
-            work = {step.action for step in takewhile(lambda step: step.action != "move", later)}
-            if dropped and self._is_kept(touch) and "unload" in work:
-                return dropped
-            if not dropped and not self._is_kept(touch) and "load" in work:
-                dropped = touch
-        return None
+    def _describe_obstacles(self, message: TakeSnapshotResponse) -> None:
+        obstacles, far = self._obstacles, self._track.far
+        for a, b in obstacles.closed | obstacles.strewn:
+            message.drives.add(node=a, target=b, start=-math.inf, end=far)
+        for node in obstacles.nodes:
+            message.claims.add(node=node, start=-math.inf, end=far)
+        for node in obstacles.places:
+            for _ in range(int(min(self._site.room(node), len(self._vehicles)))):
+                message.stays.add(node=node, start=-math.inf, end=far)
+        message.closed_stations.update({self._site.station_at[n].id: why for n, why in obstacles.stations.items()})
+        for node, pace in self._forecast.delays.paces.items():
+            message.handling[self._site.station_at[node].id] = pace * self._site.station_at[node].seconds
 
     def _claim(self, touch: Touch) -> tuple[float, float]:
         name, forecast, headway = touch.vehicle, self._forecast, self._site.vehicle.headway
-        route = self._vehicles[name].route
         if touch.came_from:
             time = forecast.reaches(name, touch.mark + 1)
         else:
             time = max(forecast.start(name, touch.mark), forecast.reaches(name, touch.mark + 1) - headway)
-        cleared = forecast.reaches(name, min(touch.cleared, route.bounds[self.kept[name]]))
+        cleared = forecast.reaches(name, touch.cleared)
         return -math.inf if touch.mark < self.firm[name] else time - headway, max(time + headway, cleared)
 
     def _describe_steps(self, vehicle: Vehicle, message: TakeSnapshotResponse) -> None:
-        name, route, forecast = vehicle.id, vehicle.route, self._forecast
-        for index, step in enumerate(route.steps[: self.kept[name]]):
+        name, route, forecast = vehicle.id, self._passage.routes[vehicle.id], self._forecast
+        for index, step in enumerate(route.steps):
             first, end = route.bounds[index : index + 2]
             if step.action != "move" or end <= vehicle.reached:
                 continue
@@ -149,33 +128,41 @@ class Snapshot:
                 message.stays.add(vehicle=name, node=step.origin, start=since, end=max(leave, 0.0))
 
     def _arrival(self, name: str, steps: int) -> float:
-        """Since when a vehicle has the node that it is on after `steps`. Nobody gets a station ahead of it."""
-        route = self._vehicles[name].route
-        if route.node_after(steps) in self._site.station_at:
+        """Since when a vehicle has the node that it is on after `steps`. Nobody gets a station ahead of kept work."""
+        route = self._passage.routes[name]
+        is_firm = route.bounds[steps] <= self.firm[name]
+        if steps == 0 or route.steps[steps - 1].action != "move" or (is_firm and self._vehicles[name].is_stopped):
             return -math.inf
-        return self._forecast.reaches(name, route.bounds[steps])
+        time = self._forecast.reaches(name, route.bounds[steps])
+        return -math.inf if route.node_after(steps) in self._site.station_at and time < self._track.far / 2 else time
 
     def _cut(self, vehicle: Vehicle) -> Cut:
-        name, route, spec, kept = vehicle.id, vehicle.route, self._site.vehicle, self.kept[vehicle.id]
+        name, route, spec = vehicle.id, self._passage.routes[vehicle.id], self._site.vehicle
         cargo, committed = vehicle.cargo, [vehicle.cargo] if vehicle.cargo else []
-        battery, since = vehicle.report.battery, min(0.0, max(vehicle.heard_at - self.taken_at, -60.0))
-        for number in range(vehicle.reached, route.bounds[kept]):
+        battery, used, has_swapped = vehicle.report.battery, 0.0, False
+        since = min(0.0, max(vehicle.heard_at - self.taken_at, -60.0))
+        for number in range(vehicle.reached, route.end):
             mark = route.mark(number)
             if mark.step.action == "move":
-                battery -= mark.seconds * ((spec.drain_loaded if cargo else spec.drain_empty) - spec.drain_standing)
+                used += mark.seconds * ((spec.drain_loaded if cargo else spec.drain_empty) - spec.drain_standing)
             elif mark.step.action == "swap":
-                battery, since = 100.0, self._forecast.reaches(name, number + 1)
+                battery, used, since, has_swapped = 100.0, 0.0, self._forecast.reaches(name, number + 1), True
             else:
                 cargo = mark.step.task if mark.step.action == "load" else ""
                 committed += [cargo] if cargo else []
-        free = max(self._ahead, self._forecast.reaches(name, route.bounds[kept]))
+        free = max(
+            self._ahead, self._forecast.delays.stopped * vehicle.is_stopped, self._forecast.reaches(name, route.end)
+        )
         return Cut(
             vehicle=name,
-            node=route.node_after(kept),
-            arrived=self._arrival(name, kept),
+            node=route.node_after(len(route.steps)),
+            arrived=self._arrival(name, len(route.steps)),
             free=free,
-            battery=battery - (free - since) * spec.drain_standing,
+            battery=battery - vehicle.drain.factor * (used + (free - since) * spec.drain_standing),
             cargo=cargo,
             committed=committed,
-            available=not vehicle.problem,
+            available=not vehicle.is_stopped,
+            drain=vehicle.drain.factor,
+            must_swap=vehicle.must_swap and not has_swapped,
+            newcomer=vehicle.is_newcomer,
         )

@@ -1,4 +1,4 @@
-"""Traffic's file: each vehicle's reservations, and how far they are granted and reported."""
+"""Traffic's file: each vehicle's reservations, how far they are granted and reported, and the operations in force."""
 
 import hashlib
 from pathlib import Path
@@ -7,9 +7,9 @@ import msgspec
 
 from quayline.errors import InputError
 from quayline.internal.track import Track
+from quayline.v1.operations_pb2 import Operation
 from services.shell.database import Database
-from services.traffic.core import Changes
-from services.traffic.route import Reservation, Route
+from services.traffic.changes import Changes, ProgressRow, RouteRow, vehicles_from
 from services.traffic.vehicle import Vehicle
 
 _MIGRATIONS = [
@@ -19,7 +19,12 @@ _MIGRATIONS = [
         vehicle TEXT PRIMARY KEY, token TEXT NOT NULL, reached INTEGER NOT NULL, granted INTEGER NOT NULL,
         leg INTEGER NOT NULL, cargo TEXT NOT NULL, cargo_in_doubt INTEGER NOT NULL
     ) WITHOUT ROWID
+    """,
     """
+    ALTER TABLE progress ADD told_to_pause INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE progress ADD drain REAL NOT NULL DEFAULT 1.0;
+    CREATE TABLE standing (body BLOB NOT NULL)
+    """,
 ]
 
 
@@ -40,26 +45,21 @@ class TrafficStore(Database):
             with self.transaction(layout=layout) as connection:
                 connection.execute("DELETE FROM routes")
                 connection.execute("DELETE FROM progress")
-        vehicles = []
-        for name, origin, first, steps, token, *progress, in_doubt in self.rows(
-            "SELECT * FROM routes NATURAL JOIN progress"
-        ):
-            route = Route(self._track, origin, msgspec.json.decode(steps, type=list[Reservation]), first)
-            vehicles.append(Vehicle(name, token, route, *progress))
-            vehicles[-1].cargo_in_doubt = bool(in_doubt)
-        return vehicles
+        routes, progress = self.rows("SELECT * FROM routes"), self.rows("SELECT * FROM progress")
+        return vehicles_from(self._track, map(RouteRow._make, routes), map(ProgressRow._make, progress))
+
+    def standing(self) -> list[Operation]:
+        return [Operation.FromString(body) for (body,) in self.rows("SELECT body FROM standing ORDER BY rowid")]
 
     def save(self, changes: Changes, version: int) -> None:
-        moved = (changes.advanced | changes.rerouted).values()
-        if not (moved or changes.events):
-            return
-        routes = [
-            (v.id, v.route.origin, v.route.first, msgspec.json.encode(v.route.steps)) for v in changes.rerouted.values()
-        ]
-        progress = [(v.id, v.token, v.reached, v.granted, v.leg, v.cargo, v.cargo_in_doubt) for v in moved]
         with self.transaction(changes.events, version=version) as connection:
-            connection.executemany("INSERT OR REPLACE INTO routes VALUES (?, ?, ?, ?)", routes)
-            connection.executemany("INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?, ?, ?, ?)", progress)
+            for table in ("routes", "progress") if changes.removed else ():
+                connection.executemany(f"DELETE FROM {table} WHERE vehicle = ?", [(name,) for name in changes.removed])
+            connection.executemany("INSERT OR REPLACE INTO routes VALUES (?, ?, ?, ?)", changes.route_rows)
+            connection.executemany("INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", changes.progress_rows)
+            if changes.standing is not None:
+                connection.execute("DELETE FROM standing")
+                connection.executemany("INSERT INTO standing VALUES (?)", [(o.SerializeToString(),) for o in changes.standing])
 
     def _layout(self) -> str:
         site = self._track.site

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 from quayline.internal.v1.traffic_pb2 import Report
-from services.traffic.route import Need, Route
+from services.traffic.learning import Drain
+from services.traffic.route import Mark, Need, Route
+
+UNHEARD = "has not reported since the controller started"
 
 
 @dataclass(eq=False)
@@ -15,28 +18,63 @@ class Vehicle:
     reached: int = 0
     """How many marks it has reported finished."""
     granted: int = 0
-    """How many marks it has been told to do. This never falls."""
+    """How many marks it has been told to do. Only work that it has given up is ever taken back."""
     leg: int = 0
-    """The first mark after its last finished work."""
+    """The first mark of its current order."""
     cargo: str = ""
     cargo_in_doubt: bool = False
-    """It was placed anew and disagreed with traffic on whether it carries a box."""
+    """It lost its order, and has not yet agreed with traffic on whether it carries a box."""
+    told_to_pause: bool = False
+    """A pause at the vehicle is traffic's own, so traffic may end it."""
+    drain: Drain = field(default_factory=Drain)
 
     report: Report = field(default_factory=Report)
     heard_at: float = -math.inf
-    problem: str = "has not reported since the controller started"
+    fault: str = UNHEARD
+    """What is wrong with it."""
+    halt: str = ""
+    """Why traffic wants it to stand still."""
+    halted_at: float = -math.inf
+    problem: str = UNHEARD
+    """Either of the two. It gets no go while it has one."""
+    is_stalled: bool = False
+    """It has a go and no problem, and yet is long overdue."""
+    failed_at: float = math.inf
+    is_recalled: bool = False
+    must_swap: bool = False
+    is_newcomer: bool = False
+    """No plan has yet made room for it on its node."""
+
     reached_at: dict[int, float] = field(default_factory=dict)
     """When each recent count of finished marks was reported."""
     under_way_since: float = -math.inf
     """When it began the mark that it is on."""
+    is_timed: bool = False
+    """Whether it has been undisturbed since then."""
     working: bool = False
+    lost: float = 0.0
+    """Seconds by which its marks have overrun since the last snapshot."""
     fence: float = math.inf
     """While the planner holds a snapshot, no mark from this one on is granted."""
 
     blocker: Need | None = None
-    retry_at: float = math.inf
+    hindrance: str = ""
     wait: tuple[Need, float] | None = None
     """Why it stands still, and since when."""
+
+    @property
+    def is_stopped(self) -> bool:
+        """Nobody knows when it will move again."""
+        return bool(self.problem) or self.is_stalled
+
+    def pending(self) -> list[Mark]:
+        """Granted, and not yet finished."""
+        return self.route.marks[self.reached - self.route.first : self.granted - self.route.first]
+
+    def work_at_hand(self) -> Mark | None:
+        """The granted work at which it stands."""
+        mark = self.route.mark(self.reached) if self.reached < self.granted else None
+        return mark if mark and mark.step.action != "move" else None
 
     def held_nodes(self) -> list[str]:
         """The nodes on which it stands, or may stand without another grant."""

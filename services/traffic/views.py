@@ -5,7 +5,7 @@ import math
 from quayline.internal.clock import TimeScale
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Track
-from quayline.internal.v1.traffic_pb2 import Clearance
+from quayline.internal.v1.traffic_pb2 import Clearance, Report
 from quayline.v1 import fleet_pb2
 from services.traffic.forecast import Forecast
 from services.traffic.route import Need
@@ -29,9 +29,14 @@ def clearance(vehicle: Vehicle) -> Clearance:
         first=vehicle.reached,
         origin=route.point_after(vehicle.reached),
         granted=vehicle.granted,
+        pause=bool(vehicle.halt),
+        resume=vehicle.told_to_pause and not vehicle.halt,
+        recall=vehicle.is_recalled,
     )
     for number in range(vehicle.reached, min(route.end, vehicle.granted + _HORIZON_MARKS)):
         mark = route.mark(number)
+        if mark.step.action != "move" and number == vehicle.granted:
+            break  # Work goes with its node, which is released.
         message.marks.add(action=ACTION_CODES[mark.step.action], point=mark.point, task=mark.step.task)
         if mark.step.action != "move":
             break
@@ -70,7 +75,21 @@ class Views:
             cargo=vehicle.cargo,
             wait=self.conflict(vehicle.id, *vehicle.wait, now) if vehicle.wait else None,
             problem=vehicle.problem,
+            drain=round(vehicle.drain.factor, 2),
+            hindrance=vehicle.hindrance,
             report_time=self._scale.stamp(vehicle.heard_at) if was_heard else None,
+        )
+
+    def outsider(self, report: Report, heard_at: float) -> fleet_pb2.Vehicle:
+        return fleet_pb2.Vehicle(
+            id=report.vehicle,
+            state=fleet_pb2.VEHICLE_STATE_UNAVAILABLE,
+            node=report.node,
+            x=report.x,
+            y=report.y,
+            battery=report.battery,
+            problem=report.problem,
+            report_time=self._scale.stamp(heard_at),
         )
 
     def route(self, vehicle: Vehicle, forecast: Forecast, now: float) -> fleet_pb2.Route:
@@ -97,4 +116,4 @@ def _state(vehicle: Vehicle) -> fleet_pb2.VehicleState.ValueType:
         return fleet_pb2.VEHICLE_STATE_UNAVAILABLE
     if vehicle.reached < vehicle.granted:
         return _WORKING.get(vehicle.route.mark(vehicle.reached).step.action, fleet_pb2.VEHICLE_STATE_DRIVING)
-    return fleet_pb2.VEHICLE_STATE_WAITING if vehicle.wait else fleet_pb2.VEHICLE_STATE_IDLE
+    return fleet_pb2.VEHICLE_STATE_WAITING if vehicle.wait or vehicle.hindrance else fleet_pb2.VEHICLE_STATE_IDLE

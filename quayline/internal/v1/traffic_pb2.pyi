@@ -20,24 +20,68 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class AwaitDriftRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AwaitDriftRequest: _TypeAlias = AwaitDriftRequest  # noqa: Y015
+
+@_typing.final
+class AwaitDriftResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AwaitDriftResponse: _TypeAlias = AwaitDriftResponse  # noqa: Y015
+
+@_typing.final
 class TakeSnapshotRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     AHEAD_FIELD_NUMBER: _builtins.int
     LEASE_FIELD_NUMBER: _builtins.int
+    CAUTIOUS_FIELD_NUMBER: _builtins.int
+    WITHDRAWN_FIELD_NUMBER: _builtins.int
+    STORED_SEQUENCE_FIELD_NUMBER: _builtins.int
     ahead: _builtins.float
     """How long the planner expects to take, in seconds."""
     lease: _builtins.float
     """How long traffic waits for the offer, in seconds."""
+    cautious: _builtins.bool
+    """Cut routes only where they stop anyway. A plan is then easier to find, and worse."""
+    stored_sequence: _builtins.int
+    """The last of traffic's events that the planner has stored, and so will not ask for again."""
+    @_builtins.property
+    def withdrawn(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Tasks whose loading or unloading should not be kept, where that can be helped."""
+
     def __init__(
         self,
         *,
         ahead: _builtins.float = ...,
         lease: _builtins.float = ...,
+        cautious: _builtins.bool = ...,
+        withdrawn: _abc.Iterable[_builtins.str] | None = ...,
+        stored_sequence: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "lease", b"lease"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "cautious", b"cautious", "lease", b"lease", "stored_sequence", b"stored_sequence", "withdrawn", b"withdrawn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -49,16 +93,104 @@ class TakeSnapshotResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ClosedStationsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class HandlingEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class StocksEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Stock: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Stock | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class StrandedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Stranded: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Stranded | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     VERSION_FIELD_NUMBER: _builtins.int
     SEQUENCE_FIELD_NUMBER: _builtins.int
     CUTS_FIELD_NUMBER: _builtins.int
     CLAIMS_FIELD_NUMBER: _builtins.int
     STAYS_FIELD_NUMBER: _builtins.int
     DRIVES_FIELD_NUMBER: _builtins.int
-    RUNNING_FIELD_NUMBER: _builtins.int
+    CLOSED_STATIONS_FIELD_NUMBER: _builtins.int
+    HANDLING_FIELD_NUMBER: _builtins.int
+    STOCKS_FIELD_NUMBER: _builtins.int
+    STRANDED_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     sequence: _builtins.int
     """The last event that the snapshot takes into account."""
+    provisional: _builtins.bool
+    """Set if the times hold only until vehicles have been given a way out of each other's places."""
     @_builtins.property
     def cuts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Cut]: ...
     @_builtins.property
@@ -68,8 +200,20 @@ class TakeSnapshotResponse(_message.Message):
     @_builtins.property
     def drives(self) -> _containers.RepeatedCompositeFieldContainer[Global___Window]: ...
     @_builtins.property
-    def running(self) -> _containers.RepeatedCompositeFieldContainer[Global___Assignment]:
-        """The loadings beyond the cuts, in order."""
+    def closed_stations(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By station: why no work may begin there."""
+
+    @_builtins.property
+    def handling(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By station: the seconds that its work has lately taken, where that is longer than the site says."""
+
+    @_builtins.property
+    def stocks(self) -> _containers.MessageMap[_builtins.str, Global___Stock]:
+        """By swap station that counts its batteries: when each is charged."""
+
+    @_builtins.property
+    def stranded(self) -> _containers.MessageMap[_builtins.str, Global___Stranded]:
+        """By task: why its box is stuck on a vehicle."""
 
     def __init__(
         self,
@@ -80,15 +224,65 @@ class TakeSnapshotResponse(_message.Message):
         claims: _abc.Iterable[Global___Window] | None = ...,
         stays: _abc.Iterable[Global___Window] | None = ...,
         drives: _abc.Iterable[Global___Window] | None = ...,
-        running: _abc.Iterable[Global___Assignment] | None = ...,
+        closed_stations: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        handling: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        stocks: _abc.Mapping[_builtins.str, Global___Stock] | None = ...,
+        stranded: _abc.Mapping[_builtins.str, Global___Stranded] | None = ...,
+        provisional: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["claims", b"claims", "cuts", b"cuts", "drives", b"drives", "running", b"running", "sequence", b"sequence", "stays", b"stays", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["claims", b"claims", "closed_stations", b"closed_stations", "cuts", b"cuts", "drives", b"drives", "handling", b"handling", "provisional", b"provisional", "sequence", b"sequence", "stays", b"stays", "stocks", b"stocks", "stranded", b"stranded", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___TakeSnapshotResponse: _TypeAlias = TakeSnapshotResponse  # noqa: Y015
+
+@_typing.final
+class Stock(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    READY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ready(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        ready: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ready", b"ready"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Stock: _TypeAlias = Stock  # noqa: Y015
+
+@_typing.final
+class Stranded(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VEHICLE_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
+    MAY_BE_GONE_FIELD_NUMBER: _builtins.int
+    vehicle: _builtins.str
+    cause: _builtins.str
+    may_be_gone: _builtins.bool
+    """Whether the box may be gone: the vehicle is removed, or says that it is empty."""
+    def __init__(
+        self,
+        *,
+        vehicle: _builtins.str = ...,
+        cause: _builtins.str = ...,
+        may_be_gone: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "may_be_gone", b"may_be_gone", "vehicle", b"vehicle"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Stranded: _TypeAlias = Stranded  # noqa: Y015
 
 @_typing.final
 class Cut(_message.Message):
@@ -104,6 +298,10 @@ class Cut(_message.Message):
     CARGO_FIELD_NUMBER: _builtins.int
     COMMITTED_FIELD_NUMBER: _builtins.int
     AVAILABLE_FIELD_NUMBER: _builtins.int
+    DRAIN_FIELD_NUMBER: _builtins.int
+    MUST_SWAP_FIELD_NUMBER: _builtins.int
+    RETIRING_FIELD_NUMBER: _builtins.int
+    NEWCOMER_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.str
     node: _builtins.str
     arrived: _builtins.float
@@ -112,6 +310,12 @@ class Cut(_message.Message):
     cargo: _builtins.str
     """The box on board at the cut."""
     available: _builtins.bool
+    drain: _builtins.float
+    """Its battery use, as a multiple of the site's."""
+    must_swap: _builtins.bool
+    retiring: _builtins.bool
+    newcomer: _builtins.bool
+    """The order of passage does not know yet that it takes a place on its node."""
     @_builtins.property
     def committed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The tasks that are on board now, or are loaded before the cut."""
@@ -127,10 +331,14 @@ class Cut(_message.Message):
         cargo: _builtins.str = ...,
         committed: _abc.Iterable[_builtins.str] | None = ...,
         available: _builtins.bool = ...,
+        drain: _builtins.float = ...,
+        must_swap: _builtins.bool = ...,
+        retiring: _builtins.bool = ...,
+        newcomer: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrived", b"arrived", "available", b"available", "battery", b"battery", "cargo", b"cargo", "committed", b"committed", "free", b"free", "node", b"node", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrived", b"arrived", "available", b"available", "battery", b"battery", "cargo", b"cargo", "committed", b"committed", "drain", b"drain", "free", b"free", "must_swap", b"must_swap", "newcomer", b"newcomer", "node", b"node", "retiring", b"retiring", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -138,6 +346,8 @@ Global___Cut: _TypeAlias = Cut  # noqa: Y015
 
 @_typing.final
 class Window(_message.Message):
+    """A closed lane, or a node with an obstacle on it, is a window without a vehicle."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     VEHICLE_FIELD_NUMBER: _builtins.int
@@ -167,28 +377,6 @@ class Window(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Window: _TypeAlias = Window  # noqa: Y015
-
-@_typing.final
-class Assignment(_message.Message):
-    DESCRIPTOR: _descriptor.Descriptor
-
-    TASK_FIELD_NUMBER: _builtins.int
-    VEHICLE_FIELD_NUMBER: _builtins.int
-    task: _builtins.str
-    vehicle: _builtins.str
-    def __init__(
-        self,
-        *,
-        task: _builtins.str = ...,
-        vehicle: _builtins.str = ...,
-    ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
-    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["task", b"task", "vehicle", b"vehicle"]  # noqa: Y015
-    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
-
-Global___Assignment: _TypeAlias = Assignment  # noqa: Y015
 
 @_typing.final
 class TimedStep(_message.Message):
@@ -251,18 +439,26 @@ class OfferPlanRequest(_message.Message):
 
     VERSION_FIELD_NUMBER: _builtins.int
     ROUTES_FIELD_NUMBER: _builtins.int
+    REMOVED_BOXES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     @_builtins.property
-    def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___OfferPlanRequest.Route]: ...
+    def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___OfferPlanRequest.Route]:
+        """A newcomer may be left out."""
+
+    @_builtins.property
+    def removed_boxes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Tasks whose boxes have been taken off by other means."""
+
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
         routes: _abc.Iterable[Global___OfferPlanRequest.Route] | None = ...,
+        removed_boxes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["routes", b"routes", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["removed_boxes", b"removed_boxes", "routes", b"routes", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -349,6 +545,11 @@ class Report(_message.Message):
     BATTERY_FIELD_NUMBER: _builtins.int
     LOADED_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
+    LOCATED_FIELD_NUMBER: _builtins.int
+    UNSETTLED_FIELD_NUMBER: _builtins.int
+    PAUSED_FIELD_NUMBER: _builtins.int
+    FAILED_FIELD_NUMBER: _builtins.int
+    UNHEARD_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.str
     token: _builtins.str
     """The token of that clearance. Empty if it has none."""
@@ -359,7 +560,7 @@ class Report(_message.Message):
     astray: _builtins.bool
     """Set if it is not on its route, or has none."""
     node: _builtins.str
-    """If astray: the node on which it stands with nothing left to do, if it does."""
+    """If astray: the last node or hold point that it names."""
     x: _builtins.float
     y: _builtins.float
     battery: _builtins.float
@@ -367,6 +568,15 @@ class Report(_message.Message):
     """Unset if the vehicle does not say."""
     problem: _builtins.str
     """Why it cannot be commanded."""
+    located: _builtins.bool
+    """Whether x and y are what the vehicle measures, and not just those of its last node."""
+    unsettled: _builtins.bool
+    """If astray: it may still have something to do, or may not be astray after all."""
+    paused: _builtins.bool
+    failed: _builtins.bool
+    """The work of the next mark has failed, and the vehicle is idle."""
+    unheard: _builtins.bool
+    """The vehicle is offline or silent, so all this is what it said some time ago."""
     def __init__(
         self,
         *,
@@ -381,10 +591,15 @@ class Report(_message.Message):
         battery: _builtins.float = ...,
         loaded: _builtins.bool | None = ...,
         problem: _builtins.str = ...,
+        located: _builtins.bool = ...,
+        unsettled: _builtins.bool = ...,
+        paused: _builtins.bool = ...,
+        failed: _builtins.bool = ...,
+        unheard: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "loaded", b"loaded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "astray", b"astray", "battery", b"battery", "loaded", b"loaded", "node", b"node", "problem", b"problem", "reached", b"reached", "token", b"token", "vehicle", b"vehicle", "working", b"working", "x", b"x", "y", b"y"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "astray", b"astray", "battery", b"battery", "failed", b"failed", "loaded", b"loaded", "located", b"located", "node", b"node", "paused", b"paused", "problem", b"problem", "reached", b"reached", "token", b"token", "unheard", b"unheard", "unsettled", b"unsettled", "vehicle", b"vehicle", "working", b"working", "x", b"x", "y", b"y"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__loaded: _TypeAlias = _typing.Literal["loaded"]  # noqa: Y015
     _WhichOneofArgType__loaded: _TypeAlias = _typing.Literal["_loaded", b"_loaded"]  # noqa: Y015
@@ -434,9 +649,12 @@ class Clearance(_message.Message):
     ORIGIN_FIELD_NUMBER: _builtins.int
     MARKS_FIELD_NUMBER: _builtins.int
     GRANTED_FIELD_NUMBER: _builtins.int
+    PAUSE_FIELD_NUMBER: _builtins.int
+    RESUME_FIELD_NUMBER: _builtins.int
+    RECALL_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.str
     token: _builtins.str
-    """Names the route. It changes when the vehicle is placed anew."""
+    """Names the route. It changes when the vehicle has lost its order, and is empty for a removed vehicle."""
     leg: _builtins.int
     """The number of the current leg's first mark."""
     first: _builtins.int
@@ -444,6 +662,12 @@ class Clearance(_message.Message):
     origin: _builtins.str
     granted: _builtins.int
     """Marks with a lower number are a go. The others are a wait."""
+    pause: _builtins.bool
+    """The vehicle should stop where it is."""
+    resume: _builtins.bool
+    """If it is paused, it should go on."""
+    recall: _builtins.bool
+    """It should give up the work at which it stands."""
     @_builtins.property
     def marks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Mark]: ...
     def __init__(
@@ -456,10 +680,13 @@ class Clearance(_message.Message):
         origin: _builtins.str = ...,
         marks: _abc.Iterable[Global___Mark] | None = ...,
         granted: _builtins.int = ...,
+        pause: _builtins.bool = ...,
+        resume: _builtins.bool = ...,
+        recall: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "granted", b"granted", "leg", b"leg", "marks", b"marks", "origin", b"origin", "token", b"token", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "granted", b"granted", "leg", b"leg", "marks", b"marks", "origin", b"origin", "pause", b"pause", "recall", b"recall", "resume", b"resume", "token", b"token", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

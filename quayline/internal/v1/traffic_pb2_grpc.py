@@ -46,6 +46,11 @@ class TrafficServiceStub(object):
                 request_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.OfferPlanRequest.SerializeToString,
                 response_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.OfferPlanResponse.FromString,
                 _registered_method=True)
+        self.AwaitDrift = channel.unary_unary(
+                '/quayline.internal.v1.TrafficService/AwaitDrift',
+                request_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftRequest.SerializeToString,
+                response_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftResponse.FromString,
+                _registered_method=True)
         self.Exchange = channel.stream_stream(
                 '/quayline.internal.v1.TrafficService/Exchange',
                 request_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.ExchangeRequest.SerializeToString,
@@ -72,6 +77,13 @@ class TrafficServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AwaitDrift(self, request, context):
+        """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Exchange(self, request_iterator, context):
         """Reports go up and clearances come down. The first answer holds every clearance.
         """
@@ -91,6 +103,11 @@ def add_TrafficServiceServicer_to_server(servicer, server):
                     servicer.OfferPlan,
                     request_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.OfferPlanRequest.FromString,
                     response_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.OfferPlanResponse.SerializeToString,
+            ),
+            'AwaitDrift': grpc.unary_unary_rpc_method_handler(
+                    servicer.AwaitDrift,
+                    request_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftRequest.FromString,
+                    response_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftResponse.SerializeToString,
             ),
             'Exchange': grpc.stream_stream_rpc_method_handler(
                     servicer.Exchange,
@@ -154,6 +171,33 @@ class TrafficService(object):
             '/quayline.internal.v1.TrafficService/OfferPlan',
             quayline_dot_internal_dot_v1_dot_traffic__pb2.OfferPlanRequest.SerializeToString,
             quayline_dot_internal_dot_v1_dot_traffic__pb2.OfferPlanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AwaitDrift(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/quayline.internal.v1.TrafficService/AwaitDrift',
+            quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftRequest.SerializeToString,
+            quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -40,6 +40,8 @@ class TrafficServiceStub:
     the offer comes or the lease runs out.
     """
     OfferPlan: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.OfferPlanRequest, _traffic_pb2.OfferPlanResponse]
+    AwaitDrift: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.AwaitDriftRequest, _traffic_pb2.AwaitDriftResponse]
+    """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot."""
     Exchange: _grpc.StreamStreamMultiCallable[_traffic_pb2.ExchangeRequest, _traffic_pb2.ExchangeResponse]
     """Reports go up and clearances come down. The first answer holds every clearance."""
 
@@ -55,6 +57,8 @@ class TrafficServiceAsyncStub(TrafficServiceStub):
     the offer comes or the lease runs out.
     """
     OfferPlan: _aio.UnaryUnaryMultiCallable[_traffic_pb2.OfferPlanRequest, _traffic_pb2.OfferPlanResponse]  # type: ignore[assignment]
+    AwaitDrift: _aio.UnaryUnaryMultiCallable[_traffic_pb2.AwaitDriftRequest, _traffic_pb2.AwaitDriftResponse]  # type: ignore[assignment]
+    """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot."""
     Exchange: _aio.StreamStreamMultiCallable[_traffic_pb2.ExchangeRequest, _traffic_pb2.ExchangeResponse]  # type: ignore[assignment]
     """Reports go up and clearances come down. The first answer holds every clearance."""
 
@@ -79,6 +83,14 @@ class TrafficServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _traffic_pb2.OfferPlanRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_traffic_pb2.OfferPlanResponse, _abc.Awaitable[_traffic_pb2.OfferPlanResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def AwaitDrift(
+        self,
+        request: _traffic_pb2.AwaitDriftRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_traffic_pb2.AwaitDriftResponse, _abc.Awaitable[_traffic_pb2.AwaitDriftResponse]]:
+        """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot."""
 
     @_abc_1.abstractmethod
     def Exchange(

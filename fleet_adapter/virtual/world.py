@@ -1,0 +1,63 @@
+"""What the members of a virtual fleet share."""
+
+import heapq
+import math
+import random
+from collections import defaultdict
+from typing import Protocol
+
+from fleet_adapter.message import Message
+from quayline.internal.clock import TimeScale
+from quayline.site import Site
+
+
+class Sleeper(Protocol):
+    topic: str
+    wake_at: float
+
+    def advance(self, now: float) -> None: ...
+
+
+class World:
+    def __init__(self, site: Site, scale: TimeScale, delay: float, seed: int) -> None:
+        self.site, self.scale = site, scale
+        self.outbox: list[tuple[str, Message]] = []
+        """Each message with the `topic` of its sender."""
+        self.paces: dict[str, float] = defaultdict(lambda: 1.0)
+        """By station: the factor by which its work takes longer."""
+        self.failed_cranes: list[str] = []
+        self.collisions: list[str] = []
+        """Two vehicles on one hold point. A record has only the times at nodes, so it cannot show that."""
+        self._standing: dict[str, str] = {}
+        self._delay, self._chance = delay, random.Random(f"delays/{seed}")
+        self._agenda: list[tuple[float, str]] = []
+        self._sleepers: dict[str, Sleeper] = {}
+
+    def stretch(self) -> float:
+        """Draw the factor by which a drive or a handling takes longer than it should."""
+        return 1 + self._delay * self._chance.random()
+
+    def arrive(self, vehicle: str, point: str, now: float) -> None:
+        if point not in self.site.nodes and self._standing.setdefault(point, vehicle) != vehicle:
+            self.collisions.append(f"pursuit: {vehicle} runs into {self._standing[point]} at {point} at {now:.0f} s")
+
+    def leave(self, vehicle: str, point: str) -> None:
+        if self._standing.get(point) == vehicle:
+            del self._standing[point]
+
+    def wake(self, sleeper: Sleeper, time: float) -> None:
+        if time != sleeper.wake_at:
+            sleeper.wake_at, self._sleepers[sleeper.topic] = time, sleeper
+            if time < math.inf:
+                heapq.heappush(self._agenda, (time, sleeper.topic))
+
+    @property
+    def wake_at(self) -> float:
+        agenda = self._agenda
+        while agenda and self._sleepers[agenda[0][1]].wake_at != agenda[0][0]:
+            heapq.heappop(agenda)
+        return agenda[0][0] if agenda else math.inf
+
+    def tick(self, now: float) -> None:
+        while self.wake_at <= now:
+            self._sleepers[self._agenda[0][1]].advance(now)

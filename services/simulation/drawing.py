@@ -1,0 +1,157 @@
+"""Sites, tasks and faults, drawn from a seed."""
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import networkx as nx
+
+from quayline import InputError, Site, Task
+from quayline._site_file import parse_site
+from quayline._toml import toml_text
+from services.simulation.engine import Scenario
+from services.simulation.script import ANY_NEIGHBOUR, KINDS, SERVICES, Fault
+
+_DRAINS = {"drain_standing": 0.012, "drain_empty": 0.015, "drain_loaded": 0.016}
+
+_LONGEST_OUTAGE = 7.0
+"""In percent of a battery at the standing drain, ten minutes on the ladder. The reserve is half as much again."""
+_CALM = 3.0
+"""How many such times pass between two spells of trouble."""
+
+
+def random_site_text(seed: int, stock: bool = False) -> str:
+    """A ragged grid with one-way lanes, dead ends, short and long lanes, small buffers and in-lane stations."""
+    chance = random.Random(f"site/{seed}")
+    graph = nx.grid_2d_graph(chance.randint(3, 6), chance.randint(3, 4)).to_directed()
+    for a, b in chance.sample(sorted(graph.edges), len(graph.edges) * chance.randint(0, 7) // 10):
+        graph.remove_edge(a, b)
+        if not nx.is_strongly_connected(graph):
+            graph.add_edge(a, b)
+    cells = chance.sample(sorted(graph.nodes), len(graph.nodes))
+    kinds = ["swap", *["quay_crane"] * chance.randint(1, 2), *["yard_crane"] * chance.randint(1, 3)]
+    in_lane, unlimited = chance.random(), chance.choice((0, 0.5, 1))
+    stations: list[dict[str, Any]] = [
+        {"id": f"{kind[0].upper()}{i}", "kind": kind, "node": "n{}_{}".format(*cell)}
+        | {"seconds": chance.choice((20, 45.5, 120)), "in_lane": chance.random() < in_lane}
+        for i, (kind, cell) in enumerate(zip(kinds, cells, strict=False))
+    ]
+    rest = cells[len(kinds) :]
+    buffers = {
+        cell: chance.random() < unlimited or chance.randint(1, 3) for cell in rest[: chance.randint(2, len(rest))]
+    }
+    nodes = [{"id": f"n{x}_{y}", "x": 60 * x, "y": 60 * y, "buffer": buffers.get((x, y), False)} for x, y in cells]
+    lengths = chance.choice(((60,), (7.3, 25, 40, 61.7, 200)))
+    lanes = [
+        {"from": "n{}_{}".format(*a), "to": "n{}_{}".format(*b), "one_way": not graph.has_edge(b, a)}
+        | {"length": chance.choice(lengths)}
+        for a, b in sorted(graph.edges)
+        if a < b or not graph.has_edge(b, a)
+    ]
+    drain = chance.choice((1, 1, 2))
+    vehicle = {"speed": chance.choice((3.0, 4.0, 6.0)), "headway": chance.choice((2, 5, 7.5))}
+    vehicle |= {key: drain * value for key, value in _DRAINS.items()} | {"swap_below": 10, "swap_if_free_below": 30}
+    if stock:
+        stations[0] |= {"batteries": chance.randint(3, 5), "charge_seconds": chance.choice((300, 900)) / drain}
+    return toml_text(
+        {"name": f"drawn-{seed}", "nodes": nodes, "lanes": lanes, "stations": stations, "vehicle": vehicle}
+    )
+
+
+def random_case(seed: int, tasks: int, stock: bool = False) -> tuple[Site, int, list[Task]]:
+    """A site, a fleet size that fits it, and tasks of which some come late."""
+    site, chance = parse_site(random_site_text(seed, stock), f"drawn site {seed}"), random.Random(f"case/{seed}")
+    vehicles = chance.randint(1, 8)
+    while not _fits(site, vehicles):
+        vehicles -= 1
+    quay, yard = ([s.id for s in site.stations.values() if s.kind == kind] for kind in ("quay_crane", "yard_crane"))
+    span = chance.choice((0, 100 * tasks))
+    jobs = [
+        Task(
+            f"T{i}",
+            chance.choice(("import", "export")),
+            chance.choice(quay),
+            chance.choice(yard),
+            chance.randint(0, span),
+        )
+        for i in range(tasks)
+    ]
+    return site, vehicles, jobs
+
+
+def has_stock(seed: int) -> bool:
+    return seed % 4 == 0
+
+
+def random_scenario(seed: int, tasks: int) -> Scenario:
+    site, vehicles, jobs = random_case(seed, tasks, has_stock(seed))
+    chance = random.Random(f"faults/{seed}")
+    faults = list(_Misfortune(site, vehicles, jobs, chance).draw())
+    algorithm, delay = chance.choice(("ide-vns", "ide-vns", "ide-vns", "greedy")), chance.choice((0, 0.1, 0.3, 0.6))
+    return Scenario(site, jobs, vehicles, seed, algorithm, 100, delay, faults=faults)
+
+
+def _fits(site: Site, vehicles: int) -> bool:
+    try:
+        site.deal(vehicles)
+    except InputError:
+        return False
+    return vehicles <= math.fsum(site.room(node) for node in site.buffers)
+
+
+class _Misfortune:
+    """Spells of overlapping faults. Each ends before the battery reserve does, or a flat battery would prove nothing."""
+
+    def __init__(self, site: Site, vehicles: int, tasks: Sequence[Task], chance: random.Random) -> None:
+        self._site, self._tasks, self._chance = site, tasks, chance
+        self._names, self._size = list(site.deal(vehicles)), vehicles
+        self._longest = _LONGEST_OUTAGE / site.vehicle.drain_standing
+        self._thirsty: set[str] = set()
+
+    def draw(self) -> Iterator[Fault]:
+        chance, kinds = (
+            self._chance,
+            [kind for kind in KINDS if kind not in ("open_lane", "open_station", "resume", "add")],
+        )
+        start, end = chance.uniform(10, 400), max(6000.0, 250.0 * len(self._tasks) / self._size)
+        while start < end:
+            for at in sorted(start + chance.uniform(0, self._longest / 2) for _ in range(chance.randint(2, 6))):
+                left = start + self._longest - at
+                seconds = chance.choice((chance.uniform(0.5, 10), chance.uniform(10, left), left))
+                yield from self._fault(chance.choice(kinds), round(at, 1), round(seconds, 1))
+            start += self._longest * (1 + _CALM * chance.uniform(0.7, 1.3))
+
+    def _fault(self, kind: str, at: float, seconds: float) -> Iterator[Fault]:
+        site, chance = self._site, self._chance
+        vehicle, (node, next_node) = chance.choice(self._names), chance.choice(sorted(site.lanes))
+        cranes = [station.id for station in site.stations.values() if station.kind != "swap"]
+        if kind == "join" and _fits(site, len(self._names) + 2) and len(self._names) < 8:
+            self._names.append(f"NEW{self._size + len(self._names)}-{at:.0f}")
+            yield Fault(at, kind, vehicle=self._names[-1], node=node)
+        elif kind == "remove" and len(self._names) > 2:
+            self._names.remove(vehicle)
+            yield Fault(at, "breakdown", max(seconds, 30.0), vehicle)
+            yield Fault(at + 20, kind, vehicle=vehicle)
+        elif kind == "manual":
+            yield Fault(at, kind, seconds, vehicle, node=chance.choice(("", ANY_NEIGHBOUR, ANY_NEIGHBOUR)))
+        elif kind == "drain" and vehicle not in self._thirsty:
+            self._thirsty.add(vehicle)
+            yield Fault(at, kind, vehicle=vehicle, factor=round(chance.uniform(1.1, 1.5), 2))
+        elif kind == "cancel":
+            for task in chance.sample(self._tasks, min(6, len(self._tasks))):
+                elsewhere = [crane for crane in cranes if crane != task.destination]
+                yield Fault(
+                    max(at, task.release + seconds), kind, task=task.id, station=chance.choice(["", *elsewhere])
+                )
+        elif kind == "bad_messages":
+            lost, doubled, late = (round(chance.uniform(0, most), 2) for most in (0.4, 0.3, 1.5))
+            yield Fault(at, kind, seconds, lost=lost, doubled=doubled, late=late)
+        elif kind not in ("join", "remove", "drain"):
+            drawn = {"vehicle": vehicle, "node": node, "next_node": next_node, "seconds": seconds}
+            drawn |= {"station": chance.choice(sorted(site.stations)), "service": chance.choice(SERVICES)}
+            drawn |= {"factor": round(chance.uniform(1.5, 3), 1)}
+            keys = set(" ".join(KINDS[kind]).split()) - (
+                {"vehicle"} if kind == "pause" and chance.random() < 0.3 else set()
+            )
+            yield Fault(at, kind, **{key: drawn[key] for key in keys})  # type: ignore[arg-type]

@@ -1,0 +1,122 @@
+"""Choose how much of each route the next plan keeps.
+
+A route is cut where the vehicle can stand: at its next stop or buffer. One that would be held up
+for long before it gets there is cut at the very next node, so that the planner can turn it away.
+Routes are then lengthened until no kept step needs a place in which a cut leaves another vehicle.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from itertools import takewhile
+
+from services.traffic.forecast import Forecast
+from services.traffic.passage import Passage, Touch
+from services.traffic.vehicle import Vehicle
+
+
+class Cuts:
+    def __init__(
+        self, passage: Passage, vehicles: Mapping[str, Vehicle], forecast: Forecast, ahead: float, cautious: bool
+    ) -> None:
+        self._passage, self._vehicles, self._forecast = passage, vehicles, forecast
+        self._site, self._long, self._cautious = passage.track.site, passage.track.far / 2, cautious
+        self.firm = {name: self._firm_marks(vehicle, ahead) for name, vehicle in vehicles.items()}
+        """By vehicle: how many marks are granted, or may be while the planner works."""
+        self.kept = {name: self._next_cut(name, self.firm[name]) for name in vehicles}
+        """By vehicle: how many of its steps the next plan keeps."""
+        self.postponed: list[tuple[Touch, str]] = []
+        """Kept arrivals that must wait until the next plan has given another vehicle a way out."""
+        while self._lengthen_routes():
+            pass
+
+    def _firm_marks(self, vehicle: Vehicle, ahead: float) -> int:
+        count, route = vehicle.granted, vehicle.route
+        while count < route.end and self._forecast.start(vehicle.id, count) <= ahead:
+            count += len(route.hop(count))
+        return count
+
+    def _next_cut(self, name: str, marks: int) -> int:
+        """The fewest steps that cover `marks` and end where the vehicle can stand."""
+        route = self._vehicles[name].route
+        count = nearest = bisect_left(route.bounds, marks)
+        while count > 0 and not route.mark(route.bounds[count] - 1).halts:
+            places = self._site.nodes[route.steps[count - 1].target].places
+            if places == math.inf or (places and not self._cautious):
+                break
+            count += 1
+        is_held_up = self._forecast.reaches(name, route.bounds[count]) >= self._long
+        return nearest if is_held_up and not self._cautious else count
+
+    def _is_kept(self, touch: Touch) -> bool:
+        return touch.step < self.kept[touch.vehicle]
+
+    def _lengthen_routes(self) -> bool:
+        """Keep any step without which a kept step of another vehicle would be wrong."""
+        self.postponed, before = [], dict(self.kept)
+        for name, marks in self._marks_needed():
+            self.kept[name] = max(self.kept[name], self._next_cut(name, marks))
+        return self.kept != before
+
+    def _marks_needed(self) -> Iterator[tuple[str, int]]:
+        for node in dict.fromkeys(self._vehicles[name].route.node_after(count) for name, count in self.kept.items()):
+            if self._site.room(node) < math.inf and (needed := self._departure_needed(node)):
+                yield needed
+        for node, station in self._site.station_at.items():
+            if station.kind == "quay_crane" and (touch := self._loading_needed(node)):
+                route = self._vehicles[touch.vehicle].route
+                yield touch.vehicle, route.bounds[touch.step + 1 + self._work_after(touch).index("load")] + 1
+
+    def _departure_needed(self, node: str) -> tuple[str, int] | None:
+        """A vehicle that is cut off on a node must still leave it if a kept step needs its place."""
+        room, blocks = self._site.room(node), self._site.blocks_lane(node)
+        present = set(self._passage.origins.get(node, ()))
+        overstaying: dict[str, int] = {}
+        """By vehicle: the number of the step with which it would have left by now."""
+        for touch in self._passage.touches.get(node, ()):
+            name = touch.vehicle
+            if not self._is_kept(touch):
+                if name in present and not touch.came_from:
+                    overstaying.setdefault(name, touch.step)
+                continue
+            present.discard(name)
+            is_cut_short = bool(touch.came_from and touch.goes_to) and touch.step + 1 == self.kept[name]
+            stays = is_cut_short or not touch.goes_to
+            if touch.came_from and (blocks or stays) and len(present) >= room:
+                if is_cut_short and not blocks:
+                    return name, self._vehicles[name].route.bounds[touch.step + 2]
+                for other, step in list(overstaying.items())[:1]:
+                    if not self._cannot_leave(other, step):
+                        return other, self._vehicles[other].route.bounds[step + 1]
+                    self.postponed.append((touch, other))
+                    present.remove(other)
+                    del overstaying[other]
+            if stays:
+                present.add(name)
+            if is_cut_short:
+                overstaying[name] = touch.step + 1
+        return None
+
+    def _cannot_leave(self, name: str, step: int) -> bool:
+        """Whether an obstacle lies in a vehicle's own way out. Keeping that way would hold both vehicles up."""
+        route = self._vehicles[name].route
+        marks = [route.mark(number) for number in range(route.bounds[self.kept[name]], route.bounds[step + 1])]
+        return not self._cautious and self._forecast.delays.hinders(marks)
+
+    def _loading_needed(self, node: str) -> Touch | None:
+        """Imports first: a kept unloading at a quay crane keeps the loadings that come before it."""
+        dropped: Touch | None = None
+        for touch in self._passage.touches.get(node, ()):
+            if touch.goes_to or not touch.came_from:
+                continue
+            work = self._work_after(touch)
+            kept = max(0, self.kept[touch.vehicle] - touch.step - 1)
+            if dropped and "unload" in work[:kept]:
+                return dropped
+            if not dropped and "load" in work[kept:]:
+                dropped = touch
+        return None
+
+    def _work_after(self, touch: Touch) -> list[str]:
+        later = self._vehicles[touch.vehicle].route.steps[touch.step + 1 : touch.step + 4]
+        return [step.action for step in takewhile(lambda step: step.action != "move", later)]
