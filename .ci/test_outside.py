@@ -12,10 +12,10 @@ import pytest
 
 from planner import plan
 from quayline import load_site, read_schedule, read_tasks
-from services.simulation import Scenario, Simulation
+from services.simulation.drawing import random_case, random_site_text
+from services.simulation.engine import Scenario, Simulation
 from tests.support.cases import paper_tasks, write_tasks
 from tests.support.processes import free_ports, run
-from tests.support.sites import random_case, random_site_text
 
 SHARED = Path(os.environ.get("SHARED", "../shared"))
 TARGETS = list(csv.DictReader((SHARED / "bench/targets.csv").read_text().splitlines()))
@@ -84,8 +84,8 @@ def test_the_judge_accepts_the_real_processes_and_they_beat_the_paper(tmp_path):
 def test_every_vda_5050_message_passes_its_schema():
     site, vehicles, tasks = random_case(3, 4)
     simulation, seen = Simulation(Scenario(site, tasks, vehicles, evaluations=100, breakdowns=1)), []
-    carry = simulation.carry
-    simulation.carry = lambda message, deliver: (seen.append(message), carry(message, deliver))
+    carry = simulation.broker.carry
+    simulation.broker.carry = lambda message, deliver: (seen.append(message), carry(message, deliver))
     simulation.run()
     for kind in ("order", "state", "connection", "instantActions"):
         schema = json.loads((SHARED / f"public/vda5050-2.1.0/{kind}.schema").read_text())

@@ -91,7 +91,8 @@ class Adapter:
                 self._reconcile(name, now)
         for station in self._stations.values():
             station.remind(now)
-        soonest = min((link.wake_at for link in (*self._vehicles.values(), *self._stations.values())), default=math.inf)
+        times = [link.wake_at for link in self._vehicles.values()] + [s.wake_at for s in self._stations.values()]
+        soonest = min(times, default=math.inf)
         self.wake_at = max(soonest, now + _TICK * self._scale.speed)
 
     def _hear_vehicle(self, address: vda5050.Address, topic: str, payload: bytes, now: float) -> None:

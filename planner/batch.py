@@ -61,6 +61,8 @@ class BatteryPolicy:
     """Percent that every vehicle should still have on reaching a swap station."""
     forecast_error: float = 0.0
     """Percent added to the lower threshold, as a real battery may be below its forecast."""
+    guards_margin: bool = False
+    """Whether a plan costs more for each percent by which a vehicle dips into the margin."""
     look_ahead: float = 0.0
     """Seconds for which vehicles are kept alive even if the batch ends sooner."""
     top_up: bool = False

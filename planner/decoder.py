@@ -255,7 +255,7 @@ def _note_last_levels(problem: Problem, floor: Floor, itinerary: Itinerary) -> N
             step = itinerary.steps[index]
             driven, end = driven + step.end - step.start, max(end, step.end)
         standing = level_at(problem, floor.vehicles[number], end - driven)
-        note_level(floor, standing - driven * rules.drain_empty * floor.vehicles[number].drain)
+        note_level(problem, floor, standing - driven * rules.drain_empty * floor.vehicles[number].drain)
 
 
 @compiled

@@ -112,5 +112,5 @@ def estimate(problem: Problem, floor: Floor, diary: Diary, solution: Solution) -
     for task in solution.order:
         estimate_task(problem, floor, diary, task, solution.vehicle[task])
     for number in problem.workers:
-        note_level(floor, level_at(problem, floor.vehicles[number], floor.tally[0].makespan))
+        note_level(problem, floor, level_at(problem, floor.vehicles[number], floor.tally[0].makespan))
     return cost(problem, floor)

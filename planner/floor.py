@@ -10,14 +10,14 @@ from planner.problem import NONE, Problem
 LOWEST_BATTERY = 0.25
 """Percent below which a plan counts a vehicle as flat."""
 
-_SECONDS_FOR_EACH_MISSING_PERCENT = 1e5
+_SECONDS_FOR_EACH_MISSING_PERCENT, _SECONDS_FOR_EACH_PERCENT_OF_MARGIN = 1e5, 20.0
 
 # `battery` is the level at the time `free`. A vehicle is `held` while it is parked with a parted task.
 # `exit_key` is the second route key of its last task.
 _VEHICLE = layout("node free cargo deadline held must_swap", "battery drain exit_key")
 _DOCK = layout("free user imports_done swaps")
 # No swap is needed for a task that ends before `alarm`.
-_TALLY = layout("makespan empty alarm", "delivery shortfall")
+_TALLY = layout("makespan empty alarm", "delivery shortfall dip")
 
 
 class Floor(NamedTuple):
@@ -56,6 +56,7 @@ def reset(problem: Problem, floor: Floor) -> None:
         floor.by_deadline[rank] = problem.workers[rank]
     tally = floor.tally[0]
     tally.makespan, tally.empty, tally.alarm, tally.delivery, tally.shortfall = 0, 0, -FOREVER, 0.0, 0.0
+    tally.dip = 0.0
 
 
 @inlined
@@ -132,15 +133,18 @@ def book_swap(problem: Problem, floor: Floor, number: int, station: int, start: 
     """Eq. 6: a swap gives a full battery."""
     serve(problem, floor, number, station, start, driven)
     vehicle = floor.vehicles[number]
-    note_level(floor, vehicle.battery + (vehicle.free - start) * problem.rules[0].drain_standing * vehicle.drain)
+    note_level(
+        problem, floor, vehicle.battery + (vehicle.free - start) * problem.rules[0].drain_standing * vehicle.drain
+    )
     vehicle.battery, vehicle.must_swap, floor.tally[0].alarm = 100.0, 0, -FOREVER
     floor.docks[station].swaps += 1
 
 
 @inlined
-def note_level(floor: Floor, battery: float) -> None:
+def note_level(problem: Problem, floor: Floor, battery: float) -> None:
     """Levels only fall between swaps, so it is enough to look before each swap and at the end."""
     floor.tally[0].shortfall += max(0.0, LOWEST_BATTERY - battery)
+    floor.tally[0].dip += min(max(0.0, problem.rules[0].guarded - battery), problem.rules[0].guarded)
 
 
 @inlined
@@ -151,4 +155,8 @@ def cost(problem: Problem, floor: Floor) -> float:
         + rules.delivery_weight * tally.delivery
         + rules.empty_weight * tally.empty
     )
-    return ticks / TICKS_PER_SECOND + _SECONDS_FOR_EACH_MISSING_PERCENT * tally.shortfall
+    return (
+        ticks / TICKS_PER_SECOND
+        + _SECONDS_FOR_EACH_MISSING_PERCENT * tally.shortfall
+        + _SECONDS_FOR_EACH_PERCENT_OF_MARGIN * tally.dip
+    )

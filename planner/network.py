@@ -55,6 +55,8 @@ class Graph(NamedTuple):
     """`travel[station, node]` is the shortest drive to a station. The last row is to any buffer."""
     swap_stations: Ints
     gap: int
+    longest_drive: int
+    """No route drives longer from one piece of work to the next. A vehicle that is shut in would circle for ever."""
 
 
 def ticks(seconds: float) -> int:
@@ -83,6 +85,7 @@ class Network:
         stations = list(site.stations.values())
         swaps = [i for i, s in enumerate(stations) if s.kind == "swap" and s.id not in self.closure.stations]
         station_table, ways_in = self._stations()
+        by_length = sorted(site.lanes, key=lambda ends: site.drive_seconds(*ends))
         self.graph = Graph(
             nodes=self._nodes(),
             lanes=self._lanes(),
@@ -91,6 +94,7 @@ class Network:
             travel=np.array([self._travel_to(nodes) for nodes in [*([s.node] for s in stations), site.buffers]]),
             swap_stations=np.array(swaps, np.int64),
             gap=ticks(self.spacing.node_gap),
+            longest_drive=2 * sum(map(ticks, {a: site.drive_seconds(a, b) for a, b in by_length}.values())),
         )
 
     def seconds_to_swap(self, node: str) -> float:

@@ -21,7 +21,7 @@ _START = layout("node free arrived cargo worker must_swap", "battery drain")
 _DOCK = layout("free user")
 _RULES = layout(
     "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
-    "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve "
+    "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve guarded "
     "makespan_weight delivery_weight empty_weight",
 )
 
@@ -147,6 +147,7 @@ def _rules(network: Network, batch: Batch) -> Table:
         min(lower + policy.forecast_error + 0.01, 99.5),
         upper,
         policy.margin + longest_way * spec.drain_empty,
+        policy.margin * policy.guards_margin,
         objective.makespan,
         objective.mean_delivery / max(1, len(batch.tasks)),
         objective.empty_driving / max(1, len(batch.starts)),

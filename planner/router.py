@@ -5,7 +5,7 @@ from `earliest` to `latest`. Vehicles wait only in buffers and where they work, 
 label is the stretch in which it can arrive. A hop is one label's next try at one lane.
 
 The search finishes each goal as early as it can, and returns to that choice only if it leads
-nowhere. It finds a route whenever there is one.
+nowhere. It finds a route whenever there is one that does not kill time by driving in circles.
 """
 
 from typing import NamedTuple
@@ -152,7 +152,7 @@ def _admit(graph: Graph, router: Router) -> None:
         other = known.sibling
         if known.earliest <= label.earliest <= known.latest:
             label.earliest, other = known.latest + 1, router.newest[label.stage, label.node]
-    if label.earliest > label.latest or label.earliest >= NEVER:
+    if label.earliest > label.latest or label.earliest >= NEVER or label.driven > graph.longest_drive:
         return
     label.sibling = router.newest[label.stage, label.node]
     router.newest[label.stage, label.node] = query.labels

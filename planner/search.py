@@ -5,6 +5,8 @@ import random
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from planner.batch import Batch
 from planner.budget import REHEARSAL, Meter
 from planner.decoder import enlarged, new_decoder
@@ -16,7 +18,7 @@ from planner.solution import Solution
 from planner.workspace import new_workspace, route
 from quayline.schedule import Action, Step
 
-_MOST_ENLARGEMENTS = 8
+_MOST_ENLARGEMENTS = 6
 _ACTIONS: dict[int, Action] = {LOAD: "load", UNLOAD: "unload", SWAP: "swap"}
 
 Result = TypeVar("Result")
@@ -110,7 +112,7 @@ class Search:
         """The tasks of the plan that was routed last, in order of loading."""
         itinerary, loadings = self.decoder.itinerary, dict[int, float]()
         steps, carriages = itinerary.steps[: itinerary.extent[0].steps], []
-        for vehicle, action, _, task, start, end in steps[(steps.action == LOAD) | (steps.action == UNLOAD)].tolist():
+        for vehicle, action, _, task, start, end in steps[np.isin(steps["action"], (LOAD, UNLOAD))].tolist():
             if action == LOAD:
                 loadings[task] = start / TICKS_PER_SECOND
             else:

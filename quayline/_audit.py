@@ -101,7 +101,8 @@ class _Auditor:
             lane = min(node, step.target), max(node, step.target)
             self.drives[lane].append(_Span(step.start, step.end, name, node))
             node, since, worked = step.target, step.end, False
-        self.stays[node].append(_Span(since, timeline.left_at or math.inf, name))
+        if (until := timeline.left_at or math.inf) > since + _TOLERANCE:
+            self.stays[node].append(_Span(since, until, name))
         if not (self.site.nodes[node].places or timeline.left_at):
             yield Violation("waiting", f"{name} ends on {node}, outside a buffer")
 

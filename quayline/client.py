@@ -12,7 +12,16 @@ from quayline._text import FilePath, read_bytes
 from quayline.errors import InputError, QuaylineError
 from quayline.internal.names import task_spec
 from quayline.task import Task
-from quayline.v1 import events_pb2, events_pb2_grpc, fleet_pb2, fleet_pb2_grpc, operations_pb2, operations_pb2_grpc, tasks_pb2, tasks_pb2_grpc
+from quayline.v1 import (
+    events_pb2,
+    events_pb2_grpc,
+    fleet_pb2,
+    fleet_pb2_grpc,
+    operations_pb2,
+    operations_pb2_grpc,
+    tasks_pb2,
+    tasks_pb2_grpc,
+)
 
 __all__ = ["Client", "ServiceError"]
 
@@ -31,7 +40,15 @@ class ServiceError(QuaylineError):
 class Client:
     """Safe to share between threads. Every method raises `ServiceError` when its call fails."""
 
-    def __init__(self, server: str = DEFAULT_SERVER, *, timeout: float = 30.0, token: str = "", tls: bool = False, ca: FilePath | None = None) -> None:
+    def __init__(
+        self,
+        server: str = DEFAULT_SERVER,
+        *,
+        timeout: float = 30.0,
+        token: str = "",
+        tls: bool = False,
+        ca: FilePath | None = None,
+    ) -> None:
         """`timeout` is the seconds that a call may take. It does not apply to streams.
 
         With `tls` the server's certificate is checked against the system's authorities, or else those in the file `ca`.
@@ -48,7 +65,9 @@ class Client:
         if server.startswith(("127.", "localhost:", "[::1]:")):
             options.append(("grpc.enable_http_proxy", 0))
         if tls or ca:
-            self._channel = grpc.secure_channel(server, grpc.ssl_channel_credentials(read_bytes(ca) if ca else None), options)
+            self._channel = grpc.secure_channel(
+                server, grpc.ssl_channel_credentials(read_bytes(ca) if ca else None), options
+            )
         else:
             self._channel = grpc.insecure_channel(server, options)
         self._operator = operations_pb2_grpc.OperatorServiceStub(self._channel)
@@ -78,7 +97,9 @@ class Client:
     def submit_task(self, task: Task | tasks_pb2.TaskSpec) -> tasks_pb2.Task:
         """Return once the task is stored. To hold a task back, give a `TaskSpec` with a `release_time`."""
         with self._calling():
-            return self._tasks.SubmitTask(tasks_pb2.SubmitTaskRequest(spec=_spec(task)), self._timeout, self._metadata).task
+            return self._tasks.SubmitTask(
+                tasks_pb2.SubmitTaskRequest(spec=_spec(task)), self._timeout, self._metadata
+            ).task
 
     def submit_tasks(self, tasks: Iterable[Task | tasks_pb2.TaskSpec]) -> Iterator[tasks_pb2.SubmitTasksResponse]:
         """Send each task as the iterable gives it, and yield the answers. A refusal is an answer, not an error."""
@@ -121,7 +142,9 @@ class Client:
 
     def operate(self, operation: operations_pb2.Operation) -> operations_pb2.Operation:
         with self._calling():
-            return self._operator.Operate(operations_pb2.OperateRequest(operation=operation), self._timeout, self._metadata).operation
+            return self._operator.Operate(
+                operations_pb2.OperateRequest(operation=operation), self._timeout, self._metadata
+            ).operation
 
     def list_operations(self) -> Iterator[operations_pb2.Operation]:
         for page in self._pages(self._operator.ListOperations, operations_pb2.ListOperationsRequest(page_size=1000)):
@@ -129,7 +152,9 @@ class Client:
 
     def list_alarms(self) -> list[operations_pb2.Alarm]:
         with self._calling():
-            return list(self._operator.ListAlarms(operations_pb2.ListAlarmsRequest(), self._timeout, self._metadata).alarms)
+            return list(
+                self._operator.ListAlarms(operations_pb2.ListAlarmsRequest(), self._timeout, self._metadata).alarms
+            )
 
     def get_site(self) -> fleet_pb2.GetSiteResponse:
         with self._calling():
@@ -156,7 +181,9 @@ class Client:
         If the connection breaks, this waits for the controller and goes on where it left off.
         """
         with self._calling():
-            call: Any = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=after), metadata=self._metadata)
+            call: Any = self._events.WatchEvents(
+                events_pb2.WatchEventsRequest(after_sequence=after), metadata=self._metadata
+            )
             headers = dict(call.initial_metadata())
             if START_HEADER not in headers:
                 next(call)
@@ -177,7 +204,9 @@ class Client:
                 call.cancel()
             if self._is_closed:
                 return
-            call = self._events.WatchEvents(events_pb2.WatchEventsRequest(after_sequence=seen), wait_for_ready=True, metadata=self._metadata)
+            call = self._events.WatchEvents(
+                events_pb2.WatchEventsRequest(after_sequence=seen), wait_for_ready=True, metadata=self._metadata
+            )
 
     def _pages(self, method: Any, request: Any) -> Iterator[Any]:
         while True:
@@ -196,7 +225,9 @@ class Client:
             code, details = error.code(), error.details() or ""
             if code == grpc.StatusCode.UNAVAILABLE and not details.endswith("try again"):
                 is_tls = any(word in details.lower() for word in ("ssl", "tls", "certificate", "peer name"))
-                details = f"no controller answers at {self._server}" + (" with a certificate that can be trusted" if is_tls else "")
+                details = f"no controller answers at {self._server}" + (
+                    " with a certificate that can be trusted" if is_tls else ""
+                )
             elif code == grpc.StatusCode.DEADLINE_EXCEEDED:
                 details = f"the controller at {self._server} did not answer within {self._timeout:g} s"
             raise ServiceError(code, details) from None

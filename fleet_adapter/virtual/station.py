@@ -71,6 +71,10 @@ class VirtualStation:
         if self._request:
             self._publish(Progress(request_id=self._request.request_id, share=round(share, 3)))
 
+    def abort(self, now: float) -> None:
+        self._request, self._is_swapping = None, False
+        self._publish_state(now)
+
     def finish(self, action_id: str, now: float) -> None:
         self._request, self._is_swapping, self._last_done = None, False, action_id
         self._publish(Done(request_id=action_id))

@@ -78,6 +78,8 @@ class VirtualVehicle:
     def take_away(self, now: float) -> None:
         self._catch_up(now)
         self._send(self.will(now))
+        if self.body.activity and self.body.activity.action == "swap":
+            self._swap_station().abort(now)
         self.body.take_away()
         self._world.leave(self.name, self._point)
         self._report(now)

@@ -13,16 +13,16 @@ def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
-    from quayline.errors import InputError, QuaylineError
+    from quayline.errors import QuaylineError
     from services.cli.app import build_app
-    from services.cli.display import note
+    from services.cli.display import exit_status, note
 
     warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
     try:
         build_app("".join(sys.argv[1:2]))(prog_name="quayline")
     except QuaylineError as error:
         note(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(exit_status(error))
     except SystemExit as stop:
         sys.exit(1 if stop.code == _INTERRUPTED else stop.code)
     finally:

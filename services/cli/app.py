@@ -5,13 +5,22 @@ from typing import Annotated
 
 import typer
 
+from services.cli.configuration import spread
+
 _MODULES = {
     "demo": "demo",
     **dict.fromkeys(("up", "serve", "emulate"), "running"),
     **dict.fromkeys(("submit", "status", "watch", "cancel"), "clients"),
-    **dict.fromkeys(("plan", "simulate", "verify"), "offline"),
+    **dict.fromkeys(
+        ("close", "open", "pause", "resume", "swap", "add", "retire", "remove", "operations"), "operations"
+    ),
+    "token": "tokens",
+    **dict.fromkeys(("plan", "verify"), "offline"),
+    **dict.fromkeys(("simulate", "soak"), "simulating"),
     "bench": "bench",
 }
+_CONFIGURED = ("running", "clients", "operations")
+"""The modules whose commands take their options from a settings file and the environment too."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,5 +50,7 @@ def build_app(first_argument: str) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in [first_argument] if first_argument in _MODULES else _MODULES:
-        app.command()(getattr(importlib.import_module(f"services.cli.{_MODULES[name]}"), name))
+        module = importlib.import_module(f"services.cli.{_MODULES[name]}")
+        command = getattr(module, name, None) or getattr(module, f"{name}_")
+        app.command(name)(spread(command, _MODULES[name] in _CONFIGURED))
     return app

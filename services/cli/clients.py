@@ -3,32 +3,31 @@
 import contextlib
 import json
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
 import grpc
 import typer
-from google.protobuf.json_format import MessageToDict
-from google.protobuf.message import Message
 
 from quayline._task_file import read_tasks_for
 from quayline._text import name_fault, summarise
-from quayline.client import DEFAULT_SERVER, Client, ServiceError
+from quayline.client import Client, ServiceError
 from quayline.errors import InputError, QuaylineError
-from quayline.internal.names import STATION_KINDS
+from quayline.internal.names import STATION_KINDS, plain_message
 from quayline.v1 import fleet_pb2, tasks_pb2
 from services.cli import options, wording
-from services.cli.display import Progress, count, note, printable, show_table
+from services.cli.display import Progress, count, exit_status, note, printable, show_table
 from services.cli.feeder import OPEN_STATES, PATIENCE, Feeder
+from services.cli.groups import Connection
 from services.cli.wording import word
 
 
 def submit(
     tasks: options.Tasks,
-    server: options.Server = DEFAULT_SERVER,
+    connection: Connection,
     wait: Annotated[bool, typer.Option("--wait", help="Return only when every task is delivered.")] = False,
 ) -> None:
     """Send tasks to a controller, each at its release. A file with a fault sends nothing."""
-    with Client(server) as client:
+    with connection.open() as client:
         site = client.get_site()
         jobs = read_tasks_for(
             tasks, {station.id: STATION_KINDS.get(station.kind, "") for station in site.site.stations}
@@ -44,7 +43,10 @@ def submit(
         accepted = count(len(jobs) - len(refusals), "task")
         print(f"{accepted} accepted" + (f", {known} of them known before" if known else ""), flush=True)
         if refusals:
-            raise InputError(summarise([f"{tasks}: {refusal}" for refusal in refusals]))
+            is_full = any(
+                answer.refusal.code == grpc.StatusCode.RESOURCE_EXHAUSTED.value[0] for answer in feeder.answers
+            )
+            raise (QuaylineError if is_full else InputError)(summarise([f"{tasks}: {refusal}" for refusal in refusals]))
         if wait:
             _wait_for_delivery(client, {job.id for job in jobs})
 
@@ -71,16 +73,26 @@ def _wait_for_delivery(client: Client, names: set[str]) -> None:
         raise QuaylineError(f"cancelled, not delivered: {', '.join(sorted(cancelled))}")
 
 
-def status(server: options.Server = DEFAULT_SERVER, as_json: options.Json = False) -> None:
-    """Show the tasks, the vehicles with their batteries, and the swap stations."""
-    with Client(server) as client:
+def status(connection: Connection, as_json: options.Json = False) -> None:
+    """Show the tasks, alarms, the vehicles with their batteries, and the swap stations."""
+    with connection.open() as client:
         site, fleet, counts = client.get_site().site.name, client.get_fleet(), client.count_tasks()
+        alarms = client.list_alarms()
     tasks = {word(tasks_pb2.TaskState, state): counts.get(state, 0) for state in tasks_pb2.TaskState.values() if state}
     if as_json:
-        print(json.dumps({"site": site, "tasks": tasks, **_plain(fleet)}, indent=2))
+        print(
+            json.dumps(
+                {"site": site, "tasks": tasks, **plain_message(fleet), "alarms": [*map(plain_message, alarms)]},
+                indent=2,
+            )
+        )
         return
     listed = ", ".join(f"{number} {state}" for state, number in tasks.items() if number)
     print(f"Site {printable(site)}. Tasks: {listed or 'none'}.\n")
+    notices = [f"ALARM: {wording.alarm(alarm)}" for alarm in alarms]
+    notices += [f"In force: {wording.operation(operation)} ({operation.user})" for operation in fleet.standing]
+    if notices:
+        print(*map(printable, notices), "", sep="\n")
     if fleet.vehicles:
         show_table([("VEHICLE", "STATE", "PLACE", "BATTERY", "CARGO", "NOTE"), *map(_vehicle_row, fleet.vehicles)])
     else:
@@ -93,42 +105,48 @@ def status(server: options.Server = DEFAULT_SERVER, as_json: options.Json = Fals
 
 def _vehicle_row(vehicle: fleet_pb2.Vehicle) -> tuple[str, ...]:
     battery = f"{vehicle.battery:5.1f} %" if vehicle.HasField("report_time") else ""
-    remark = vehicle.problem or (wording.wait(vehicle.wait) if vehicle.HasField("wait") else "")
+    remark = vehicle.problem or (wording.wait(vehicle.wait) if vehicle.HasField("wait") else vehicle.hindrance)
     state, place = word(fleet_pb2.VehicleState, vehicle.state), wording.place(vehicle.node, vehicle.next_node)
     return vehicle.id, state, place, battery, vehicle.cargo, remark
 
 
 def watch(
-    server: options.Server = DEFAULT_SERVER,
+    connection: Connection,
     after: Annotated[
         int | None, typer.Option(min=0, max=2**62, help="Begin after this event: 0 for all. Default: now.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Follow the controller's events until Ctrl-C."""
-    with Client(server) as client, contextlib.suppress(KeyboardInterrupt):
+    with connection.open() as client, contextlib.suppress(KeyboardInterrupt):
         for event in client.watch_events(after):
             line = f"{event.sequence:>6}  {event.time.ToDatetime():%H:%M:%S}Z  {wording.event(event)}"
-            print(json.dumps(_plain(event)) if as_json else printable(line), flush=True)
+            print(json.dumps(plain_message(event)) if as_json else printable(line), flush=True)
 
 
 def cancel(
     ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The tasks to cancel.")],
-    server: options.Server = DEFAULT_SERVER,
+    connection: Connection,
+    bring_back: Annotated[
+        bool, typer.Option("--bring-back", help="Take a loaded box back to where it came from.")
+    ] = False,
+    to: Annotated[str, typer.Option(metavar="CRANE", help="Take a loaded box to this crane.")] = "",
+    box_removed: Annotated[
+        bool, typer.Option("--box-removed", help="Vouch that the box has been taken off a vehicle that is stuck.")
+    ] = False,
 ) -> None:
-    """Cancel tasks to which no vehicle is committed yet."""
-    if faults := [f"id {fault}" for fault in map(name_fault, ids) if fault]:
+    """Cancel tasks. One whose box is on a vehicle needs an option that says where the box goes."""
+    if faults := [f"id {fault}" for fault in map(name_fault, [*ids, *filter(None, [to])]) if fault]:
         raise InputError(summarise(faults))
     exit_code = 0
-    with Client(server) as client:
+    with connection.open() as client:
         for name in ids:
             try:
-                print(f"{client.cancel_task(name).spec.id} cancelled")
+                task = client.cancel_task(name, bring_back=bring_back, return_crane=to, box_removed=box_removed)
             except ServiceError as error:
-                note(f"error: {error}")
-                exit_code = max(exit_code, 2 if error.code == grpc.StatusCode.NOT_FOUND else 1)
+                note(f"error: {error}".replace("ask to bring it back", "add --bring-back or --to CRANE"))
+                exit_code = max(exit_code, exit_status(error))
+            else:
+                back = "" if task.HasField("finish_time") else f"; {task.vehicle} takes its box to {task.return_crane}"
+                print(f"{task.spec.id} cancelled{back}")
     raise typer.Exit(exit_code)
-
-
-def _plain(message: Message) -> dict[str, Any]:
-    return MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)

@@ -1,7 +1,9 @@
 """Start the broker and the four services, and wait until they work together."""
 
 import fcntl
+import http.client
 import socket
+import ssl
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fleet_adapter.mqtt import Broker
-from quayline.client import Client
 from quayline.errors import InputError, QuaylineError
 from services.cli import options
 from services.cli.broker import broker_command
 from services.cli.display import note
+from services.cli.groups import BrokerLogin, Door, Peers, Terminal, flags
 from services.cli.offline import prepare_planner
 from services.cli.supervisor import Supervisor, quayline
-from services.shell.ports import choose_ports
+from services.shell.ports import address, choose_ports
 from services.shell.settings import LOOPBACK
 
 _SERVICES = ("traffic", "adapter", "planner", "gateway")
@@ -26,13 +28,10 @@ _SECONDS_TO_START = 60.0
 
 @dataclass(frozen=True)
 class Launch:
-    site: str
-    data: Path
+    terminal: Terminal
     broker: str | None
-    speed: float
-    algorithm: str
-    seconds: float
-    log_level: str
+    login: BrokerLogin
+    door: Door
     grpc_port: int | None = None
     http_port: int | None = None
     mqtt_port: int | None = None
@@ -41,7 +40,6 @@ class Launch:
 @dataclass(frozen=True)
 class Controller:
     supervisor: Supervisor
-    client: Client
     server: str
     broker: Broker
     http: str
@@ -55,36 +53,35 @@ class Controller:
 def running_controller(launch: Launch) -> Iterator[Controller]:
     if launch.broker and launch.mqtt_port:
         raise InputError("--mqtt-port is for the embedded broker, so it cannot go with --broker")
-    outside = Broker.parse(launch.broker) if launch.broker else None
+    if flags(launch.login) and not launch.broker:
+        raise InputError("the embedded broker takes no login; name another with --broker")
+    outside, terminal = launch.login.at(launch.broker) if launch.broker else None, launch.terminal
     with Supervisor() as supervisor:
         _choose_ports(launch)  # A port that is taken should be known before the wait for the compiler.
-        with _locked(launch.data):
-            prepare_planner(launch.algorithm)
+        with _locked(terminal.data):
+            prepare_planner(terminal.algorithm)
             grpc_port, http_port, mqtt_port, planner_port, traffic_port = _choose_ports(launch)
             broker = outside or Broker(LOOPBACK, mqtt_port)
             if not outside:
-                supervisor.start("broker", broker_command(launch.data / "broker", mqtt_port))
+                supervisor.start("broker", broker_command(terminal.data / "broker", mqtt_port))
             _await_broker(supervisor, broker, is_embedded=not outside)
-            flags = {
-                "site": launch.site,
-                "data": launch.data,
-                "broker": broker,
-                "speed": launch.speed,
-                "algorithm": launch.algorithm,
-                "seconds": launch.seconds,
-                "log-level": launch.log_level,
-                "grpc-port": grpc_port,
-                "http-port": http_port,
-                "planner-port": planner_port,
-                "traffic-port": traffic_port,
-            }
+            peers = Peers(planner_port=planner_port, traffic_port=traffic_port)
+            peers.service_token(terminal.data)
+            shared = [
+                *flags(terminal, peers),
+                f"--broker={broker}",
+                f"--grpc-port={grpc_port}",
+                f"--http-port={http_port}",
+            ]
+            own = {"adapter": flags(launch.login), "gateway": flags(launch.door)}
             for name in _SERVICES:
-                supervisor.start(name, quayline("serve", name, *(f"--{flag}={value}" for flag, value in flags.items())))
-            server = f"{LOOPBACK}:{grpc_port}"
-            with Client(server) as client:
-                _await_services(supervisor, client, broker)
-                supervisor.restarts = {"broker", *_SERVICES}
-                yield Controller(supervisor, client, server, broker, f"http://{LOOPBACK}:{http_port}")
+                supervisor.start(name, quayline("serve", name, *shared, *own.get(name, ())))
+            host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(launch.door.listen, launch.door.listen)
+            is_secure = launch.door.tls_cert is not None
+            _await_services(supervisor, host, http_port, is_secure, broker)
+            supervisor.restarts = {"broker", *_SERVICES}
+            web = f"{'https' if is_secure else 'http'}://{address(host, http_port)}"
+            yield Controller(supervisor, address(host, grpc_port), broker, web)
 
 
 def _choose_ports(launch: Launch) -> list[int]:
@@ -117,7 +114,7 @@ def _await_broker(supervisor: Supervisor, broker: Broker, is_embedded: bool) -> 
     deadline, has_said = time.monotonic() + (_SECONDS_TO_START if is_embedded else 10.0), is_embedded
     while True:
         try:
-            socket.create_connection(broker, timeout=2).close()
+            socket.create_connection((broker.host, broker.port), timeout=2).close()
         except OSError as error:
             if time.monotonic() > deadline:
                 raise QuaylineError(f"no broker answers at {broker}: {error.strerror or error}") from None
@@ -129,9 +126,27 @@ def _await_broker(supervisor: Supervisor, broker: Broker, is_embedded: bool) -> 
             return
 
 
-def _await_services(supervisor: Supervisor, client: Client, broker: Broker) -> None:
+def _await_services(supervisor: Supervisor, host: str, port: int, is_secure: bool, broker: Broker) -> None:
     deadline = time.monotonic() + _SECONDS_TO_START
-    while not client.is_ready():
+    while not _is_ready(host, port, is_secure):
         if time.monotonic() > deadline:
             raise QuaylineError(f"the services did not become ready; does {broker} accept MQTT clients?")
         supervisor.pause(0.1)
+
+
+def _is_ready(host: str, port: int, is_secure: bool) -> bool:
+    """Ask the gateway that was just started. Its certificate is for another name, and nothing secret is sent."""
+    unchecked = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    unchecked.check_hostname, unchecked.verify_mode = False, ssl.CERT_NONE
+    connection = (
+        http.client.HTTPSConnection(host, port, timeout=2, context=unchecked)
+        if is_secure
+        else http.client.HTTPConnection(host, port, timeout=2)
+    )
+    try:
+        connection.request("GET", "/readyz")
+        return connection.getresponse().status == 200
+    except (OSError, http.client.HTTPException):
+        return False
+    finally:
+        connection.close()

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from quayline import QuaylineError, Task, load_site, read_schedule, read_tasks
-from quayline.client import ServiceError
+from quayline.client import Client, ServiceError
 from quayline.internal.names import plain_task
 from quayline.v1 import fleet_pb2, tasks_pb2
 from services.cli import options
@@ -20,14 +20,17 @@ from services.cli.controller import Controller, Launch, running_controller
 from services.cli.demo_tasks import demo_tasks
 from services.cli.display import Progress, count, note
 from services.cli.feeder import Feeder
+from services.cli.groups import BrokerLogin, Door, Terminal, flags
 from services.cli.summary import report_run
 from services.cli.supervisor import quayline
 from services.shell.logs import configure_logs
+from services.simulation.outcome import as_ended
 
 _SECONDS_TO_JOIN = 60.0
 
 
 def demo(
+    login: BrokerLogin,
     tasks: Annotated[
         Path | None,
         typer.Argument(metavar="[TASKS]", help="A CSV file of tasks. Default: a stream that outlasts a battery."),
@@ -54,14 +57,19 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="quayline-demo-") as folder:
         # The fleet writes its record itself, so it is kept even if the demo fails.
         record_file, show = out or Path(folder) / "run.json", None
-        launch = Launch(site, Path(folder), broker, speed, algorithm, 0.5, log_level, grpc_port, http_port, mqtt_port)
-        with contextlib.suppress(KeyboardInterrupt), running_controller(launch) as controller:
+        settings = Terminal(site, Path(folder), speed, algorithm, log_level=log_level)
+        launch = Launch(settings, broker, login, Door(), grpc_port, http_port, mqtt_port)
+        with (
+            contextlib.suppress(KeyboardInterrupt),
+            running_controller(launch) as controller,
+            Client(controller.server) as client,
+        ):
             note(f"{count(len(jobs), 'task')} for {count(vehicles, 'vehicle')} on {terminal.name}, at speed {speed:g}")
             note(controller.addresses)
-            flags = (f"--site={site}", f"--vehicles={vehicles}", f"--broker={controller.broker}", f"--speed={speed}")
-            show = _Show(controller, jobs, speed)
+            fleet = (f"--site={site}", f"--vehicles={vehicles}", f"--broker={controller.broker}", f"--speed={speed}")
+            show = _Show(controller, client, jobs, speed)
             controller.supervisor.start(
-                "fleet", quayline("emulate", *flags, f"--out={record_file}", f"--log-level={log_level}")
+                "fleet", quayline("emulate", *fleet, *flags(login), f"--out={record_file}", f"--log-level={log_level}")
             )
             try:
                 show.run(vehicles, exit_when_done)
@@ -79,11 +87,11 @@ def demo(
 class _Show:
     """Feeds the controller, and follows it like any other client."""
 
-    def __init__(self, controller: Controller, jobs: Sequence[Task], speed: float) -> None:
+    def __init__(self, controller: Controller, client: Client, jobs: Sequence[Task], speed: float) -> None:
         self.conflicts: list[fleet_pb2.Conflict] = []
         self.has_parked = False
         self._client, self._supervisor, self._jobs, self._speed = (
-            controller.client,
+            client,
             controller.supervisor,
             jobs,
             speed,
@@ -128,15 +136,14 @@ class _Show:
         )
 
     def tasks(self) -> list[Task]:
-        """What should have been delivered: the demo's tasks and any others, less those that were cancelled."""
-        own = {job.id: job for job in self._jobs}
-        delivered = [task for task in self._latest.values() if task.state != tasks_pb2.TASK_STATE_CANCELLED]
-        first = min((task.accept_time.ToMicroseconds() for task in delivered), default=0)
-        return [
-            own.get(task.spec.id)
-            or plain_task(task.spec, (task.accept_time.ToMicroseconds() - first) / 1e6 * self._speed)
-            for task in delivered
-        ]
+        """The moves that should have been made, for the demo's tasks and any others."""
+        own, known = {job.id: job for job in self._jobs}, list(self._latest.values())
+        first = min((task.accept_time.ToMicroseconds() for task in known), default=0)
+        moves = []
+        for task in known:
+            release = (task.accept_time.ToMicroseconds() - first) / 1e6 * self._speed
+            moves.append(as_ended(own.get(task.spec.id) or plain_task(task.spec, release), task))
+        return [move for move in moves if move]
 
     def _look(self) -> Sequence[fleet_pb2.Vehicle]:
         with contextlib.suppress(ServiceError):

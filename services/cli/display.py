@@ -9,6 +9,9 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as RichProgress
 
+from quayline.client import ServiceError
+from quayline.errors import InputError, QuaylineError
+
 _SECONDS_BETWEEN_LINES = 5.0
 
 
@@ -59,3 +62,8 @@ class Progress:
         if self._bar.disable and time.monotonic() >= self._last_line + _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
             note(text)
+
+
+def exit_status(error: QuaylineError) -> int:
+    is_refused_input = isinstance(error, ServiceError) and error.code.name in ("INVALID_ARGUMENT", "NOT_FOUND")
+    return 2 if isinstance(error, InputError) or is_refused_input else 1

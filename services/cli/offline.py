@@ -12,7 +12,6 @@ import typer
 from quayline import InputError, audit, load_site, read_schedule, read_tasks
 from services.cli import options
 from services.cli.display import Progress, count, note, printable, show_table
-from services.cli.summary import report_run
 
 
 def prepare_planner(algorithm: str, live: bool = True) -> None:
@@ -86,32 +85,6 @@ def plan(
         from planner.plot import plot_plan
 
         plot_plan(found, terminal, jobs, plot)
-
-
-def simulate(
-    tasks: options.Tasks,
-    site: options.Site = "ladder",
-    vehicles: options.Vehicles = 10,
-    seed: options.Seed = 0,
-    algorithm: options.Algorithm = "ide-vns",
-    delay: Annotated[float, typer.Option(help="Each drive and handling takes a random 0 to this share longer.")] = 0.0,
-    breakdowns: Annotated[int, typer.Option(help="How many vehicles stop for ten minutes, at random moments.")] = 0,
-    out: options.Out = None,
-) -> None:
-    """Run the live system on a virtual clock. A seed repeats its run exactly."""
-    from services.simulation import Scenario, Simulation
-
-    terminal = load_site(site)
-    jobs = read_tasks(tasks, terminal)
-    simulation = Simulation(Scenario(terminal, jobs, vehicles, seed, algorithm, delay=delay, breakdowns=breakdowns))
-    prepare_planner(algorithm)
-    with Progress(len(jobs)) as progress:
-        run = simulation.run(
-            lambda done: progress.show(done, f"{done} of {len(jobs)} delivered at {simulation.now:.0f} s")
-        )
-    if out:
-        run.record.write(out)
-    report_run(run.record, terminal, jobs, run.conflicts)
 
 
 def verify(

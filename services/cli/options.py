@@ -22,7 +22,7 @@ class Level(StrEnum):
     error = "error"
 
 
-def _number(value: float) -> float:
+def number(value: float) -> float:
     if math.isnan(value):
         raise typer.BadParameter("must be a number")
     return value
@@ -48,14 +48,14 @@ def _address(server: str) -> str:
 Tasks = Annotated[Path, typer.Argument(metavar="TASKS", help="A CSV file of tasks.")]
 Site = Annotated[str, typer.Option(help="A site file, or ladder, ladder-tight, ladder-one-way or deep-sea.")]
 Vehicles = Annotated[int, typer.Option(min=1, max=1000, help="Full vehicles, dealt over the buffers.")]
-Speed = Annotated[float, typer.Option(min=0.01, max=1000, callback=_number, help="Terminal seconds in a real second.")]
+Speed = Annotated[float, typer.Option(min=0.01, max=1000, callback=number, help="Terminal seconds in a real second.")]
 Seed = Annotated[int, typer.Option(help="Seed of all random choices.")]
 Algorithm = Annotated[str, typer.Option(help="ide-vns, paper, de, ga or greedy; for plan also exact.")]
-RoundSeconds = Annotated[float, typer.Option(min=0.001, max=60, callback=_number, help="Search time for each batch.")]
+RoundSeconds = Annotated[float, typer.Option(min=0.001, max=60, callback=number, help="Search time for each batch.")]
 Out = Annotated[Path | None, typer.Option(callback=writable, help="Where to write the schedule, as JSON.")]
 Data = Annotated[Path, typer.Option(help="The folder for tasks, grants and history.")]
 Server = Annotated[str, typer.Option(callback=_address, metavar="HOST:PORT", help="The controller's gRPC address.")]
-Broker = Annotated[str, typer.Option(metavar="URL", help="The MQTT broker, as mqtt://HOST:PORT.")]
+Broker = Annotated[str, typer.Option(metavar="URL", help="The MQTT broker, as mqtt://HOST:PORT or mqtts://HOST:PORT.")]
 OwnBroker = Annotated[
     str | None, typer.Option(metavar="URL", help="An MQTT broker to use in place of the embedded one.")
 ]

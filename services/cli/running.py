@@ -11,14 +11,17 @@ import typer
 from fleet_adapter.mqtt import Broker
 from fleet_adapter.virtual.emulator import Emulator
 from fleet_adapter.virtual.fleet import VirtualFleet
-from quayline import Schedule, Site, load_site
+from quayline import InputError, Schedule, Site, load_site
+from quayline._text import read_bytes
 from quayline.internal.clock import Clock
 from services.cli import options
 from services.cli.controller import Launch, running_controller
 from services.cli.display import count, note
+from services.cli.groups import BrokerLogin, Door, Peers, Terminal
 from services.shell.logs import configure_logs
 from services.shell.settings import Settings
 from services.shell.tasks import stop_signal, until_first_ends
+from services.shell.users import Users
 
 
 class Service(StrEnum):
@@ -29,21 +32,20 @@ class Service(StrEnum):
 
 
 def up(
-    site: options.Site = "ladder",
-    data: options.Data = options.DEFAULT_DATA,
+    terminal: Terminal,
+    door: Door,
+    login: BrokerLogin,
     broker: options.OwnBroker = None,
     grpc_port: options.GrpcPort = options.DEFAULT_GRPC_PORT,
     http_port: options.HttpPort = options.DEFAULT_HTTP_PORT,
     mqtt_port: options.MqttPort = None,
-    speed: options.Speed = 1.0,
-    algorithm: options.Algorithm = "ide-vns",
-    seconds: options.RoundSeconds = 0.5,
-    log_level: options.LogLevel = options.Level.info,
 ) -> None:
     """Run the four services, and a broker unless one is named, until Ctrl-C."""
-    load_site(site)
-    configure_logs("supervisor", log_level)
-    launch = Launch(site, data, broker, speed, algorithm, seconds, log_level, grpc_port, http_port, mqtt_port)
+    # A wrong setting should be named once, and not by each service.
+    _ = load_site(terminal.site), terminal.admitted(), door.tls(), door.users and Users(door.users)
+    door.check(warn=False)
+    configure_logs("supervisor", terminal.log_level)
+    launch = Launch(terminal, broker, login, door, grpc_port, http_port, mqtt_port)
     with contextlib.suppress(KeyboardInterrupt), running_controller(launch) as controller:
         print(f"Quayline is ready: {controller.addresses}", flush=True)
         while True:
@@ -52,27 +54,47 @@ def up(
 
 def serve(
     service: Annotated[Service, typer.Argument(help="Which service to run.")],
-    site: options.Site = "ladder",
-    data: options.Data = options.DEFAULT_DATA,
+    terminal: Terminal,
+    door: Door,
+    peers: Peers,
+    login: BrokerLogin,
     broker: options.Broker = options.DEFAULT_BROKER,
     grpc_port: options.GrpcPort = options.DEFAULT_GRPC_PORT,
     http_port: options.HttpPort = options.DEFAULT_HTTP_PORT,
-    planner_port: Annotated[int, typer.Option(min=1, max=65535, help="The planner's own gRPC port.")] = 50052,
-    traffic_port: Annotated[int, typer.Option(min=1, max=65535, help="Traffic's own gRPC port.")] = 50053,
-    speed: options.Speed = 1.0,
-    algorithm: options.Algorithm = "ide-vns",
-    seconds: options.RoundSeconds = 0.5,
-    log_level: options.LogLevel = options.Level.info,
 ) -> None:
     """Run one service until Ctrl-C. Give all four the same options."""
-    ports = grpc_port, http_port, planner_port, traffic_port
-    settings = Settings(load_site(site), data, Broker.parse(broker), speed, *ports, algorithm, seconds)
-    configure_logs(service, log_level)
+    is_gateway, is_adapter = service == Service.gateway, service == Service.adapter
+    if is_gateway:
+        door.check(warn=True)
+    elif peers.tls_ca and not (door.tls_cert or is_adapter):
+        raise InputError(f"with --tls-ca the {service} service needs --tls-cert and --tls-key")
+    settings = Settings(
+        site=load_site(terminal.site),
+        data=terminal.data,
+        broker=login.at(broker) if is_adapter else Broker.parse(broker),
+        speed=terminal.speed,
+        algorithm=terminal.algorithm,
+        seconds=terminal.seconds,
+        admitted=terminal.admitted(),
+        keep_days=terminal.keep_days,
+        max_open_tasks=terminal.max_open_tasks,
+        host=door.listen,
+        grpc_port=grpc_port,
+        http_port=http_port,
+        planner=(peers.planner_host, peers.planner_port),
+        traffic=(peers.traffic_host, peers.traffic_port),
+        users=Users(door.users) if door.users and is_gateway else None,
+        tls=door.tls() if is_gateway or (peers.tls_ca and not is_adapter) else None,
+        ca=read_bytes(peers.tls_ca) if peers.tls_ca else None,
+        service_token=peers.service_token(terminal.data),
+    )
+    configure_logs(service, terminal.log_level)
     module = importlib.import_module(f"services.{'planning' if service == Service.planner else service}.service")
     asyncio.run(until_first_ends(stop_signal(), module.serve(settings)))
 
 
 def emulate(
+    login: BrokerLogin,
     site: options.Site = "ladder",
     vehicles: options.Vehicles = 10,
     broker: options.Broker = options.DEFAULT_BROKER,
@@ -83,7 +105,7 @@ def emulate(
     """Run virtual vehicles and swap stations on a broker. Ctrl-C stops them and writes their record."""
     configure_logs("fleet", log_level)
     is_chatty = log_level in (options.Level.debug, options.Level.info)
-    record = asyncio.run(_emulate(load_site(site), vehicles, Broker.parse(broker), Clock(speed), is_chatty))
+    record = asyncio.run(_emulate(load_site(site), vehicles, login.at(broker), Clock(speed), is_chatty))
     if out:
         record.write(out)
     delivered = sum(step.do == "unload" for vehicle in record.vehicles for step in vehicle.steps)

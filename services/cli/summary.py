@@ -11,7 +11,9 @@ from services.cli.display import count, show_table
 from services.cli.wording import word
 
 
-def report_run(record: Schedule, site: Site, tasks: Sequence[Task], conflicts: Sequence[fleet_pb2.Conflict]) -> None:
+def report_run(
+    record: Schedule, site: Site, tasks: Sequence[Task], conflicts: Sequence[fleet_pb2.Conflict], cancelled: int = 0
+) -> None:
     """Print what the vehicles' own record shows, and raise if it breaks a rule or lacks a task."""
     result, releases = audit(record, site, tasks), {task.id: task.release for task in tasks}
     unloads = [step for vehicle in record.vehicles for step in vehicle.steps if step.do == "unload"]
@@ -22,6 +24,11 @@ def report_run(record: Schedule, site: Site, tasks: Sequence[Task], conflicts: S
     show_table(
         [
             ("Delivered", f"{len(flow)} of {count(len(tasks), 'task')}, by {fleet} on {site.name}"),
+            *(
+                [("Cancelled", count(cancelled, "task") + "; a box that was brought back counts as delivered")]
+                if cancelled
+                else []
+            ),
             ("Makespan", f"{record.makespan:.0f} s"),
             ("Mean flow time", f"{fmean(flow or [0]):.0f} s from release to delivery"),
             ("Batteries", f"{count(result.swaps, 'swap')}, lowest level {result.lowest_battery:.1f} %"),

@@ -13,6 +13,8 @@ from typing import Self
 import structlog
 
 from quayline.errors import InputError, QuaylineError
+from services.cli.configuration import PREFIX
+from services.cli.groups import SECRETS
 
 _log = structlog.get_logger()
 
@@ -78,7 +80,7 @@ class Supervisor:
                 continue
             now = time.monotonic()
             child.deaths = [death for death in child.deaths if death > now - _WITHIN_SECONDS] + [now]
-            if name not in self.restarts or len(child.deaths) > _MOST_DEATHS:
+            if name not in self.restarts or (len(child.deaths) > _MOST_DEATHS and code != -signal.SIGKILL):
                 raise (InputError if code == 2 else QuaylineError)(f"the {name} has stopped, with status {code}")
             child.process = _spawn(child.command)
             _log.warning("restarted", process=name, pid=child.process.pid, status=code)
@@ -87,6 +89,8 @@ class Supervisor:
 def _spawn(command: Sequence[str]) -> subprocess.Popen[bytes]:
     """In a session of its own, so that Ctrl-C reaches only the parent, which stops the children in order."""
     tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py")), str(os.getpid())]
+    # A child has all its settings on its command line.
+    env = {name: value for name, value in os.environ.items() if name in SECRETS or not name.startswith(PREFIX)}
     return subprocess.Popen(
-        [*tether, *command], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
+        [*tether, *command], env=env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
     )

@@ -83,7 +83,9 @@ class Api:
     async def _get_site(self, _request: fleet_pb2.GetSiteRequest, _user: User) -> fleet_pb2.GetSiteResponse:
         return self._site
 
-    async def _list_conflicts(self, request: fleet_pb2.ListConflictsRequest, _: User) -> fleet_pb2.ListConflictsResponse:
+    async def _list_conflicts(
+        self, request: fleet_pb2.ListConflictsRequest, _: User
+    ) -> fleet_pb2.ListConflictsResponse:
         size, after = read_page(request.page_size, request.page_token)
         if request.kind not in fleet_pb2.ConflictKind.values():
             raise RefusedError("INVALID_ARGUMENT", f"kind {request.kind} is no kind of conflict")
@@ -99,7 +101,9 @@ class Api:
         operations = [Event.FromString(body).operation for body in bodies]
         return operations_pb2.ListOperationsResponse(operations=operations, next_page_token=token)
 
-    async def _list_alarms(self, request: operations_pb2.ListAlarmsRequest, user: User) -> operations_pb2.ListAlarmsResponse:
+    async def _list_alarms(
+        self, request: operations_pb2.ListAlarmsRequest, user: User
+    ) -> operations_pb2.ListAlarmsResponse:
         alarms = self._readiness.alarms.listed()
         for peer in (self.planner, self.traffic):
             try:

@@ -61,7 +61,9 @@ class History(Database):
         return self.rows(_CONFLICTS, after, wanted.vehicle, wanted.kind, limit)
 
     def operations(self, after: int, limit: int) -> list[tuple[int, bytes]]:
-        query = "SELECT sequence, body FROM operations JOIN events USING (sequence) WHERE sequence > ? ORDER BY 1 LIMIT ?"
+        query = (
+            "SELECT sequence, body FROM operations JOIN events USING (sequence) WHERE sequence > ? ORDER BY 1 LIMIT ?"
+        )
         return self.rows(query, after, limit)
 
     def record(self, event: Event, now: float) -> None:
@@ -92,7 +94,9 @@ class History(Database):
             operations = [(event.sequence,) for event in events if event.HasField("operation")]
             try:
                 with self.transaction(events, **{name: f.seen for name, f in followers.items()}) as connection:
-                    connection.executemany(_INSERT_CONFLICT, [_conflict_row(e) for e in events if e.HasField("conflict")])
+                    connection.executemany(
+                        _INSERT_CONFLICT, [_conflict_row(e) for e in events if e.HasField("conflict")]
+                    )
                     connection.executemany("INSERT INTO operations VALUES (?)", operations)
             except StorageError as error:
                 self.trouble = f"cannot write to its disk, so events are held back: {error.cause}"

@@ -23,8 +23,14 @@ _log = structlog.get_logger()
 
 async def serve(settings: Settings) -> None:
     clock, access = Clock(settings.speed), Access(settings.users)
-    async with Peer("planner", settings.planner, settings) as planner, Peer("traffic", settings.traffic, settings) as traffic:
-        with listen(settings.http_port, "HTTP", settings.host) as listener, closing(History(settings.data, clock)) as history:
+    async with (
+        Peer("planner", settings.planner, settings) as planner,
+        Peer("traffic", settings.traffic, settings) as traffic,
+    ):
+        with (
+            listen(settings.http_port, "HTTP", settings.host) as listener,
+            closing(History(settings.data, clock)) as history,
+        ):
             readiness = Readiness(planner, traffic, history, clock)
             await readiness.publish()
             api = Api(settings.site, settings.speed, planner, traffic, history, readiness)

@@ -94,7 +94,9 @@ async def read_body(request: Request, content_type: str, largest: int) -> bytes:
 async def _refusal(_request: Request, error: Any) -> Response:
     headers = {"WWW-Authenticate": "Bearer"} if error.status == "UNAUTHENTICATED" else {}
     status = 413 if error.field == "body" else _HTTP_STATUS[error.status]
-    return JSONResponse({"code": error.status, "message": str(error).encode(errors="replace").decode()}, status, headers)
+    return JSONResponse(
+        {"code": error.status, "message": str(error).encode(errors="replace").decode()}, status, headers
+    )
 
 
 class _Server(uvicorn.Server):

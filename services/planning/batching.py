@@ -14,7 +14,7 @@ from services.planning.reach import Reach
 def battery_policy(spec: VehicleSpec) -> BatteryPolicy:
     """A vehicle on its way to swap should survive a quarter of an hour behind one that has broken down."""
     margin, forecast_error = min(2 + 900 * spec.drain_standing, 25.0), min(1 + 200 * spec.drain_standing, 10.0)
-    return BatteryPolicy(margin, forecast_error, look_ahead=120.0, top_up=True)
+    return BatteryPolicy(margin, forecast_error, guards_margin=True, look_ahead=120.0, top_up=True)
 
 
 class Batching:

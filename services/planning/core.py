@@ -86,10 +86,13 @@ class Planning:
         network = live_network(self._track, reach.closure).with_handling(snapshot.handling)
         batching = Batching(network, reach, snapshot, waiting, carried)
         self._flag(stuck, batching.problems if any(cut.available for cut in snapshot.cuts) else {}, now)
-        names, seed = [task.id for task in waiting], self._chance.getrandbits(32)
-        return Round(
-            network, snapshot, reach.exits, batching.starts, batching.tasks, names, self._running, verdicts, seed
+        # Boxes on board keep the turns that they had, or the last vehicle's would starve.
+        turn = {carriage.task: carriage.delivery for carriage in self._running}
+        starts = sorted(
+            batching.starts, key=lambda start: turn.get(start.cargo, -math.inf) if start.cargo else math.inf
         )
+        names, seed = [task.id for task in waiting], self._chance.getrandbits(32)
+        return Round(network, snapshot, reach.exits, starts, batching.tasks, names, self._running, verdicts, seed)
 
     def round_accepted(self, round_: Round, outcome: Outcome, now: float) -> None:
         ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._is_cautious

@@ -15,7 +15,6 @@ import structlog
 from planner.algorithms import find_algorithm
 from planner.budget import Budget
 from planner.warm_up import warm_up
-from quayline.internal.clock import Clock
 from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
 from quayline.v1 import events_pb2_grpc, operations_pb2_grpc, tasks_pb2_grpc
 from services.planning.api import TaskService
@@ -66,7 +65,9 @@ class Rounds:
 
     async def _await_drift(self) -> None:
         with contextlib.suppress(grpc.aio.AioRpcError):
-            await self._traffic.AwaitDrift(traffic_pb2.AwaitDriftRequest(), wait_for_ready=True, metadata=self._metadata)
+            await self._traffic.AwaitDrift(
+                traffic_pb2.AwaitDriftRequest(), wait_for_ready=True, metadata=self._metadata
+            )
         self._keeper.core.hear_news(self._keeper.clock.now())
         self._keeper.planning_bell.ring()
         await asyncio.Event().wait()

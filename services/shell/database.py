@@ -104,7 +104,10 @@ class Database:
 
         The last event stays, as the next one's number follows from it.
         """
-        query, last = "SELECT body FROM events WHERE sequence <= ? ORDER BY sequence LIMIT ?", min(up_to, self.last_sequence - 1)
+        query, last = (
+            "SELECT body FROM events WHERE sequence <= ? ORDER BY sequence LIMIT ?",
+            min(up_to, self.last_sequence - 1),
+        )
         oldest = (Event.FromString(body) for (body,) in self.rows(query, last, _PRUNED_AT_ONCE))
         if events := list(takewhile(lambda event: event.time.seconds < before, oldest)):
             with self.transaction() as connection:
@@ -127,6 +130,8 @@ class Database:
         self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; BEGIN EXCLUSIVE; COMMIT")
         for number, script in enumerate(migrations[version:], version + 1):
             with self._connection as connection:
-                connection.executescript(f"BEGIN; {script if isinstance(script, str) else ''}; PRAGMA user_version = {number}")
+                connection.executescript(
+                    f"BEGIN; {script if isinstance(script, str) else ''}; PRAGMA user_version = {number}"
+                )
                 if not isinstance(script, str):
                     script(connection)

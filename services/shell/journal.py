@@ -32,7 +32,7 @@ class EventService(events_pb2_grpc.EventServiceServicer):
         if self._subscribers >= MOST_SUBSCRIBERS:
             await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MOST_SUBSCRIBERS} streams of events are open")
         self._subscribers += 1
-        context.add_done_callback(self._leave)
+        context.add_done_callback(self._leave)  # type: ignore[arg-type]
         await context.send_initial_metadata([(START_HEADER, str(seen))])
         while True:
             for event in await self._database.events_after(seen):

@@ -26,7 +26,9 @@ def listen(port: int, purpose: str, host: str = LOOPBACK) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        raise QuaylineError(f"port {port} ({purpose}) {_CAUSES.get(error.errno or 0, 'cannot be opened by this user')}") from None
+        raise QuaylineError(
+            f"port {port} ({purpose}) {_CAUSES.get(error.errno or 0, 'cannot be opened by this user')}"
+        ) from None
 
 
 def choose_ports(*wishes: tuple[str, int | None, int]) -> list[int]:

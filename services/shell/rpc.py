@@ -50,7 +50,11 @@ class Peer:
             ("grpc.dns_min_time_between_resolutions_ms", 1000),
             ("grpc.max_receive_message_length", _LARGEST_MESSAGE),
         ]
-        self.name, self.metadata, target = name, (("authorization", f"Bearer {settings.service_token}"),), address(*where)
+        self.name, self.metadata, target = (
+            name,
+            (("authorization", f"Bearer {settings.service_token}"),),
+            address(*where),
+        )
         if settings.ca:
             self.channel = grpc.aio.secure_channel(target, grpc.ssl_channel_credentials(settings.ca), options)
         else:
@@ -87,7 +91,7 @@ class _Doorkeeper(grpc.aio.ServerInterceptor):
     def __init__(self, gate: Gate) -> None:
         self._gate = gate
 
-    async def intercept_service(self, continuation: Callable[[Any], Awaitable[Any]], details: Any) -> Any:  # type: ignore[override]
+    async def intercept_service(self, continuation: Callable[[Any], Awaitable[Any]], details: Any) -> Any:
         try:
             self._gate(details.method, header(details.invocation_metadata, "authorization"))
         except RefusedError as error:
@@ -96,7 +100,7 @@ class _Doorkeeper(grpc.aio.ServerInterceptor):
             async def turn_away(_requests: Any, context: Context) -> None:
                 await refuse(context, refusal)
 
-            return grpc.stream_stream_rpc_method_handler(turn_away)  # type: ignore[arg-type]
+            return grpc.stream_stream_rpc_method_handler(turn_away)
         return await continuation(details)
 
 
@@ -116,7 +120,11 @@ async def serving(
     add_services(server)
     health_pb2_grpc.add_HealthServicer_to_server(status.servicer, server)
     try:
-        _ = server.add_secure_port(address(*where), tls.for_grpc()) if tls else server.add_insecure_port(address(*where))
+        _ = (
+            server.add_secure_port(address(*where), tls.for_grpc())
+            if tls
+            else server.add_insecure_port(address(*where))
+        )
     except RuntimeError:
         raise QuaylineError(f"port {where[1]} (gRPC) is already in use") from None
     await server.start()

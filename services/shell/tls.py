@@ -21,7 +21,9 @@ class Tls:
         try:
             ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self.certificate, self.key, password="")
         except ssl.SSLError:
-            raise InputError(f"{self.certificate} and {self.key}: are not a PEM certificate and its unlocked key") from None
+            raise InputError(
+                f"{self.certificate} and {self.key}: are not a PEM certificate and its unlocked key"
+            ) from None
 
     def for_grpc(self) -> grpc.ServerCredentials:
         return grpc.ssl_server_credentials([(read_bytes(self.key), read_bytes(self.certificate))])

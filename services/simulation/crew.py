@@ -120,14 +120,16 @@ class Crew:
             known, body = controller.traffic.vehicles.get(other.name), other.body
             if not body.is_gone and (known is None or known.report.astray or "manual" in other.ailments):
                 return False
-            recent = [step for step in body.timeline.steps[-4:] if step.end > now - 2 * self._site.vehicle.headway]
-            route = known.route if known else None
-            marks = (
-                route.marks[max(0, known.reached - route.first - (not body.node)) : known.granted - route.first]
-                if known and route
-                else []
-            )
-            touched = {end for step in (*recent, *(mark.step for mark in marks)) for end in (step.origin, step.target)}
+            touched = {
+                end
+                for step in body.timeline.steps[-4:]
+                if step.end > now - 2 * self._site.vehicle.headway
+                for end in (step.origin, step.target)
+            }
+            if known:
+                first = max(known.route.first, known.reached - (body.node is None))
+                steps = [known.route.mark(number).step for number in range(first, known.granted)]
+                touched |= {end for step in steps for end in (step.origin, step.target)}
             if touched & set(nodes):
                 return False
             room -= body.node == nodes[-1] and not body.is_gone

@@ -101,7 +101,7 @@ def _fits(site: Site, vehicles: int) -> bool:
 
 
 class _Misfortune:
-    """Spells of overlapping faults. Each ends before the battery reserve does, or a flat battery would prove nothing."""
+    """Spells of overlapping faults. Each ends before the battery reserve does, so that no battery need run flat."""
 
     def __init__(self, site: Site, vehicles: int, tasks: Sequence[Task], chance: random.Random) -> None:
         self._site, self._tasks, self._chance = site, tasks, chance

@@ -58,8 +58,12 @@ class Mishaps:
         kind, *opposite = _ORDERS[fault.kind + "_fleet" * is_for_fleet]
         subject = {key: getattr(fault, key) for key in ("vehicle", "station", "node", "next_node")}
         self.crew.order(kind, **subject)
-        is_gone = lambda: fault.vehicle and self._fleet.vehicles[fault.vehicle].body.is_gone  # noqa: E731
-        return (lambda: is_gone() or self.crew.order(opposite[0], **subject)) if opposite else None
+
+        def undo() -> None:
+            if not (fault.vehicle and self._fleet.vehicles[fault.vehicle].body.is_gone):
+                self.crew.order(opposite[0], **subject)
+
+        return undo if opposite else None
 
     def _strike_vehicle(self, fault: Fault) -> Undo:
         now = self._agenda.now

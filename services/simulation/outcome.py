@@ -43,6 +43,10 @@ class Run:
         return [move for task in self.submitted if (move := as_ended(task, self.finished.get(task.id)))]
 
     @property
+    def cancelled(self) -> int:
+        return sum(task.state == tasks_pb2.TASK_STATE_CANCELLED for task in self.finished.values())
+
+    @property
     def record(self) -> Schedule:
         """Without the loading of a box that left the site on its vehicle, and was cancelled."""
         wanted, timelines = {"", *(task.id for task in self.tasks)}, []

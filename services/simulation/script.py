@@ -1,5 +1,6 @@
 """Scripted faults and operator actions, and the TOML file that holds them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from quayline._text import FilePath, quote
@@ -76,7 +77,7 @@ def read_script(path: FilePath, site: Site, vehicles: set[str], tasks: set[str])
     return faults
 
 
-def script_text(faults: list[Fault]) -> str:
+def script_text(faults: Sequence[Fault]) -> str:
     def entry(fault: Fault) -> dict[str, object]:
         keys = ["at", "kind", *(key for key in " ".join(KINDS[fault.kind]).split() if getattr(fault, key))]
         return {key: getattr(fault, key) for key in keys}

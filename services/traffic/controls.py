@@ -78,6 +78,8 @@ class Controls:
     def apply(self, operation: pb.Operation) -> None:
         before, self.has_changed = self._standing.pop(_key(operation), None), True
         operation.task = operation.task or (before.task if before else "")
+        for matter in ("pause", "swap") if operation.kind == pb.OPERATION_KIND_REMOVE_VEHICLE else ():
+            self._standing.pop((matter, operation.vehicle), None)
         if _KINDS[operation.kind][1] and not self._is_idle(operation):
             self._standing[_key(operation)] = pb.Operation.FromString(operation.SerializeToString())
 

@@ -15,7 +15,7 @@ class Drain:
 
     def __init__(self, factor: float = 1.0) -> None:
         self._used, self._expected = factor * _FIRST_WEIGHT, _FIRST_WEIGHT
-        self._level, self._read_at, self._extra = -math.inf, 0.0, 0.0
+        self._level, self._read_at, self._extra, self._changes = -math.inf, 0.0, 0.0, 0
 
     @property
     def factor(self) -> float:
@@ -30,7 +30,9 @@ class Drain:
         used, expected = self._level - level, self._extra + (now - self._read_at) * standing
         if level == self._level and expected < _SURPRISING_PERCENT:
             return False
-        is_use, is_surprise = used >= 0, used - expected * self.factor > _SURPRISING_PERCENT
+        # The first level may be an old one, and a whole percent may be nearly over. So timing starts at a change.
+        self._changes += 1
+        is_use, is_surprise = used >= 0 and self._changes > 2, used - expected * self.factor > _SURPRISING_PERCENT
         if is_use:
             kept = math.exp(-expected / _REMEMBERED_PERCENT)
             self._used, self._expected = kept * self._used + used, kept * self._expected + expected

@@ -36,7 +36,9 @@ class TrafficService(
     def __init__(self, track: Track, settings: Settings, store: TrafficStore, health: Health) -> None:
         self._clock, self._store, self._health = Clock(settings.speed), store, health
         self._core = Traffic(track, self._clock, secrets.token_hex(4), settings.admitted)
-        self._core.restore(store.load(), store.standing(), store.fact("version"), store.last_sequence, self._clock.now())
+        self._core.restore(
+            store.load(), store.standing(), store.fact("version"), store.last_sequence, self._clock.now()
+        )
         self._to_adapter: asyncio.Queue[ExchangeResponse | None] | None = None
         self._bell, self._drifted = Bell(), asyncio.Event()
         self.planner_position = 0
@@ -63,7 +65,9 @@ class TrafficService(
         await self._confirm(context)
         return traffic_pb2.OfferPlanResponse(refusal=refusal)
 
-    async def AwaitDrift(self, request: traffic_pb2.AwaitDriftRequest, context: Context) -> traffic_pb2.AwaitDriftResponse:
+    async def AwaitDrift(
+        self, request: traffic_pb2.AwaitDriftRequest, context: Context
+    ) -> traffic_pb2.AwaitDriftResponse:
         while not self._core.wants_plan:
             self._drifted.clear()
             await self._drifted.wait()
@@ -165,4 +169,6 @@ async def serve(settings: Settings) -> None:
         await health.set("adapter", False)
         async with serving_peers(settings, settings.traffic[1], add_services, health):
             _log.info("listening", port=settings.traffic[1])
-            await until_first_ends(service.run(), keep_pruning(store, settings.keep_days, lambda: service.planner_position))
+            await until_first_ends(
+                service.run(), keep_pruning(store, settings.keep_days, lambda: service.planner_position)
+            )

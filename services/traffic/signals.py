@@ -125,7 +125,9 @@ class Signals:
             if ruling.granted > vehicle.granted:
                 if vehicle.reached == vehicle.granted:
                     vehicle.under_way_since, vehicle.is_timed = now, True
-                    vehicle.leg = vehicle.leg if vehicle.route.mark(vehicle.reached).step.action == "move" else vehicle.reached
+                    vehicle.leg = (
+                        vehicle.leg if vehicle.route.mark(vehicle.reached).step.action == "move" else vehicle.reached
+                    )
                 vehicle.granted = ruling.granted
                 self._journal.advance(vehicle, tell=True)
             self._note_wait(vehicle, now)

@@ -56,10 +56,14 @@ class TrafficStore(Database):
             for table in ("routes", "progress") if changes.removed else ():
                 connection.executemany(f"DELETE FROM {table} WHERE vehicle = ?", [(name,) for name in changes.removed])
             connection.executemany("INSERT OR REPLACE INTO routes VALUES (?, ?, ?, ?)", changes.route_rows)
-            connection.executemany("INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", changes.progress_rows)
+            connection.executemany(
+                "INSERT OR REPLACE INTO progress VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", changes.progress_rows
+            )
             if changes.standing is not None:
                 connection.execute("DELETE FROM standing")
-                connection.executemany("INSERT INTO standing VALUES (?)", [(o.SerializeToString(),) for o in changes.standing])
+                connection.executemany(
+                    "INSERT INTO standing VALUES (?)", [(o.SerializeToString(),) for o in changes.standing]
+                )
 
     def _layout(self) -> str:
         site = self._track.site

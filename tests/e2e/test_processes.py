@@ -16,6 +16,7 @@ from tests.support.cases import paper_tasks, write_tasks
 from tests.support.processes import Background, Up, eventually, free_ports, is_running, run
 from tests.support.sites import crossing_text, site_from
 
+SERVICES = ("planner", "traffic", "adapter", "gateway")
 EXAMPLE = Path(__file__).parents[2] / "examples" / "submit_and_follow.py"
 
 
@@ -39,11 +40,13 @@ def test_the_demo_delivers_with_swaps_and_its_record_is_valid(tmp_path):
     assert (verdict.violations, verdict.swaps > 0) == ([], True)
 
 
-def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path, ladder):
-    tasks, out = paper_tasks(ladder, 24), tmp_path / "run.json"
+@pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
+def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path, ladder, broker, request):
+    outside = request.getfixturevalue("mosquitto")() if broker == "mosquitto" else None
+    tasks, out = paper_tasks(ladder, 32), tmp_path / "run.json"
     file = write_tasks(tmp_path / "tasks.csv", tasks)
     with (
-        Up(tmp_path, "--speed=50") as up,
+        Up(tmp_path, "--speed=50", broker=outside and outside.url) as up,
         Background(tmp_path, "watch", "--after=0", "--json", "--server", up.server) as watch,
     ):
         with Background(
@@ -51,18 +54,21 @@ def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path, 
         ) as fleet:
             with Background(tmp_path, "submit", file, "--wait", "--server", up.server) as submit:
                 eventually(lambda: "TASK_STATE_CARRYING" in watch.output())
-                for name in ("planner", "traffic", "adapter", "gateway", "broker"):
-                    up.kill_child(name)
+                for name in SERVICES:
+                    up.kill_children(name)
                     await_lines(watch, 5)
+                outside.restart() if outside else up.kill_children("broker")
+                await_lines(watch, 30)
+                up.kill_children(*SERVICES)
                 assert submit.process.wait(200) == 0, submit.output()
             eventually(lambda: not any(route.steps for route in up.client.get_plan().routes))
             assert fleet.stop(signal.SIGTERM) == 0
-        eventually(lambda: run("status", "--server", up.server).stdout.count("is offline") == 8)
+        eventually(lambda: [v.problem for v in up.client.get_fleet().vehicles] == ["is offline"] * 8)
         conflicts = list(up.client.list_conflicts())
         assert list(up.client.list_conflicts(vehicle="AGV01")) == [
             c for c in conflicts if "AGV01" in (c.vehicle, c.other_vehicle)
         ]
-        eventually(lambda: watch.output().count("TASK_STATE_DELIVERED") >= 24)
+        eventually(lambda: watch.output().count("TASK_STATE_DELIVERED") >= 32)
     assert conflicts
     assert audit(read_schedule(out), ladder, tasks, vehicles=8).violations == []
     events = [json.loads(line) for line in watch.output().splitlines()]

@@ -3,8 +3,9 @@ import pytest
 from planner import plan
 from planner.algorithms import ALGORITHMS
 from quayline import InputError, QuaylineError, Task, audit, load_site
+from services.simulation.drawing import random_case
 from tests.support.cases import paper_tasks
-from tests.support.sites import crossing, crossing_text, random_case, site_from
+from tests.support.sites import crossing, crossing_text, site_from
 
 
 def checked(site, tasks, vehicles, evaluations=2000, **options):

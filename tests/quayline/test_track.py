@@ -3,7 +3,8 @@ from itertools import pairwise
 import pytest
 
 from quayline.internal.track import Track
-from tests.support.sites import random_site_text, site_from
+from services.simulation.drawing import random_site_text
+from tests.support.sites import site_from
 
 
 def test_hold_points_lie_a_headway_from_each_node(ladder):

@@ -1,19 +1,19 @@
-import random
-
 import pytest
 
 from quayline import Task, audit, load_site
 from quayline.v1 import fleet_pb2
-from services.simulation import Scenario, Simulation
+from services.simulation.drawing import random_case
+from services.simulation.engine import Scenario, Simulation
+from services.simulation.script import Fault
 from services.traffic import dispatch
 from tests.support.cases import paper_tasks
-from tests.support.sites import crossing, random_case
+from tests.support.sites import crossing
 
 
 def violations(scenario, simulation=None):
     run = (simulation or Simulation(scenario)).run()
     found = audit(run.record, scenario.site, scenario.tasks, vehicles=scenario.vehicles).violations
-    return [*map(str, found), *run.refusals]
+    return [*map(str, found), *run.faults]
 
 
 # Seed 75 needs a vehicle to drive past its own station. In seed 95 a cut falls between an export and an import.
@@ -38,7 +38,6 @@ def test_the_rivals_run_live_too(ladder, algorithm):
 def test_without_the_order_of_passage_the_vehicles_own_record_shows_collisions(ladder, monkeypatch):
     monkeypatch.setattr(dispatch, "_first_unmet", lambda *_: (None, float("inf")))
     simulation = Simulation(Scenario(ladder, paper_tasks(ladder, 30), 10, evaluations=300, delay=0.5))
-    monkeypatch.setattr(simulation.planning, "round_accepted", lambda *_: setattr(simulation.planning, "due_at", 1e9))
     rules = {text.split(":")[0] for text in violations(simulation.scenario, simulation)}
     assert rules >= {"head-on", "cross"}
 
@@ -69,12 +68,12 @@ def test_waits_become_conflict_records(ladder):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_lost_doubled_and_late_messages_cost_only_time(ladder, seed):
-    scenario = Scenario(load_site("ladder-tight"), paper_tasks(ladder, 12), 6, seed, evaluations=100)
-    simulation, chance = Simulation(scenario), random.Random(seed)
-
-    def carry(message, deliver):
-        for _ in range(chance.choice((0, 1, 1, 1, 2))):
-            simulation.at(simulation.now + chance.expovariate(2), lambda: deliver(message))
-
-    simulation.carry = carry
-    assert violations(scenario, simulation) == []
+    scenario = Scenario(
+        load_site("ladder-tight"),
+        paper_tasks(ladder, 12),
+        6,
+        seed,
+        evaluations=100,
+        faults=[Fault(0, "bad_messages", 1e5, lost=0.2, doubled=0.25, late=0.5)],
+    )
+    assert violations(scenario) == []

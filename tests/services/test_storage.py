@@ -27,10 +27,10 @@ def test_restored_traffic_has_the_same_grants_and_adds_none_before_a_report(tmp_
     yard = stored_mid_run(tmp_path)
     before, yard.traffic = yard.traffic, Traffic(yard.traffic.track, TimeScale(), "again")
     with closing(TrafficStore(tmp_path, before.track)) as store:
-        yard.traffic.restore(store.load(), store.fact("version"), store.last_sequence, yard.now)
+        yard.traffic.restore(store.load(), store.standing(), store.fact("version"), store.last_sequence, yard.now)
+    assert (yard.traffic.vehicles["A"].cargo, yard.traffic.sequence) == ("1", before.sequence)
     yard.wait(1000)
     assert yard.traffic.clearances() == before.clearances()
-    assert (yard.traffic.vehicles["A"].cargo, yard.traffic.sequence) == ("1", before.sequence)
     yard.report("B", 0)
     assert yard.granted("B") == "east"
     assert yard.drive("A") == "east"

@@ -4,35 +4,13 @@ import pytest
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from quayline.v1 import tasks_pb2
-from services.planning.ledger import RefusedError
-from services.simulation import Scenario, Simulation
-from tests.support.sites import crossing
+from services.refusal import RefusedError
+from tests.support.terminal import Terminal
 
 
 def spec(name="T", **changes):
     fields = {"id": name, "kind": tasks_pb2.TASK_KIND_IMPORT, "quay_crane": "QC", "yard_crane": "YC"}
     return tasks_pb2.TaskSpec(**fields | changes)
-
-
-class Terminal(Simulation):
-    def __init__(self):
-        super().__init__(Scenario(crossing(), [], 1, evaluations=50))
-
-    def submit(self, task):
-        return self.planning.submit(task, self.now)
-
-    def until(self, time):
-        while self.now < time:
-            self.step()
-
-    def cancel(self, name):
-        self.planning.ask_to_cancel(name, self.now)
-        while name in self.planning.cancelling:
-            self.step()
-        return self.planning.answer_cancel(name)
-
-    def loads(self):
-        return [(s.task, s.start) for s in self.fleet.record(self.now).vehicles[0].steps if s.do == "load"]
 
 
 @pytest.mark.parametrize(
@@ -84,14 +62,16 @@ def test_a_planned_task_is_cancelled_and_never_loaded():
     for name in "AB":
         terminal.submit(spec(name))
     terminal.until(50)
-    [waiting] = [name for name, t in terminal.planning.ledger.open.items() if t.state == tasks_pb2.TASK_STATE_ASSIGNED]
+    [waiting] = [
+        name for name, t in terminal.controller.planning.ledger.open.items() if t.state == tasks_pb2.TASK_STATE_ASSIGNED
+    ]
     assert terminal.cancel(waiting).state == terminal.cancel(waiting).state == tasks_pb2.TASK_STATE_CANCELLED
     terminal.until(1000)
     assert {task for task, _ in terminal.loads()} == {"A", "B"} - {waiting}
 
 
 @pytest.mark.parametrize(
-    ("time", "cause"), [(5, "in the hands of AGV01"), (130, "in the hands of AGV01"), (400, "is delivered")]
+    ("time", "cause"), [(15, "in the hands of AGV01"), (130, "in the hands of AGV01"), (400, "is delivered")]
 )
 def test_cancelling_is_refused_once_a_vehicle_is_committed(time, cause):
     terminal = Terminal()
@@ -100,4 +80,4 @@ def test_cancelling_is_refused_once_a_vehicle_is_committed(time, cause):
     with pytest.raises(RefusedError, match=cause):
         terminal.cancel("T")
     terminal.until(500)
-    assert terminal.finished["T"].state == tasks_pb2.TASK_STATE_DELIVERED
+    assert terminal.controller.finished["T"].state == tasks_pb2.TASK_STATE_DELIVERED

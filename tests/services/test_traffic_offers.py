@@ -65,7 +65,7 @@ def test_a_plan_is_stale_after_a_vehicle_joins_or_the_lease_runs_out():
 def test_grants_stop_at_the_snapshot_and_go_on_if_the_planner_never_answers():
     yard = Yard(crossing(), A="west")
     yard.plan(A=steps(0, *EASTWARD))
-    yard.traffic.take_snapshot(ahead=1, lease=100, now=yard.now)
+    yard.snapshot(ahead=1, lease=100)
     assert yard.drive("A") == "west:q:2"
     yard.wait(100)
     assert yard.drive("A") == "east"

@@ -131,11 +131,11 @@ def test_a_vehicle_that_comes_back_without_its_box_is_flagged():
     yard.plan(A=steps(0, "west", "q", "load:1", "x", "y", "unload:1", "east"))
     yard.drive("A", to="x")
     yard.place("A", "west", loaded=False)
-    assert yard.traffic.fleet(yard.now)[0].problem == "should carry 1, but is empty"
+    assert yard.traffic.fleet(yard.now).vehicles[0].problem == "should carry 1, but is empty"
 
 
 def test_a_vehicle_off_the_site_is_listed_with_the_reason():
-    [vehicle] = Yard(crossing(), A="nowhere").traffic.fleet(0)
+    [vehicle] = Yard(crossing(), A="nowhere").traffic.fleet(0).vehicles
     assert (vehicle.state, vehicle.problem) == (
         fleet_pb2.VEHICLE_STATE_UNAVAILABLE,
         "is not standing idle on a node of the site",

@@ -12,8 +12,9 @@ from services.cli.supervisor import quayline
 from services.shell.ports import choose_ports
 
 
-def run(*arguments, timeout=200):
-    return subprocess.run(quayline(*arguments), capture_output=True, text=True, timeout=timeout, check=False)
+def run(*arguments, timeout=200, **env):
+    command, env = quayline(*arguments), os.environ | env
+    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, env=env, check=False)
 
 
 def free_ports(count):
@@ -58,22 +59,23 @@ class Background:
         lines = [json.loads(line) for line in self.output().splitlines() if line.startswith("{") and line.endswith("}")]
         return {line["process"]: line["pid"] for line in lines if "pid" in line}
 
-    def kill_child(self, name):
-        pid = self.children()[name]
-        os.kill(pid, signal.SIGKILL)
-        eventually(lambda: self.children()[name] != pid)
+    def kill_children(self, *names):
+        pids = {name: self.children()[name] for name in names}
+        for pid in pids.values():
+            os.kill(pid, signal.SIGKILL)
+        eventually(lambda: all(self.children()[name] != pid for name, pid in pids.items()))
 
 
 class Up(Background):
-    """`quayline up` with its own broker, all on free loopback ports."""
+    """`quayline up` with its own broker unless one is named, all on free loopback ports."""
 
-    def __init__(self, folder, *arguments):
+    def __init__(self, folder, *arguments, broker=None):
         grpc, self.http_port, mqtt = free_ports(3)
-        self.server, self.broker = f"127.0.0.1:{grpc}", f"mqtt://127.0.0.1:{mqtt}"
+        self.server, self.broker = f"127.0.0.1:{grpc}", broker or f"mqtt://127.0.0.1:{mqtt}"
         flags = (
             f"--grpc-port={grpc}",
             f"--http-port={self.http_port}",
-            f"--mqtt-port={mqtt}",
+            f"--broker={broker}" if broker else f"--mqtt-port={mqtt}",
             f"--data={folder / 'data'}",
         )
         super().__init__(folder, "up", *flags, *arguments)

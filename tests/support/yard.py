@@ -3,7 +3,7 @@
 from quayline.internal.clock import TimeScale
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Track
-from quayline.internal.v1.traffic_pb2 import OfferPlanRequest, Report
+from quayline.internal.v1.traffic_pb2 import OfferPlanRequest, Report, TakeSnapshotRequest
 from services.traffic.core import Traffic
 
 
@@ -17,12 +17,12 @@ class Yard:
         token = self.traffic.vehicles[name].token if name in self.traffic.vehicles else ""
         self.traffic.report(Report(vehicle=name, token=token, astray=True, node=node, battery=100, **fields), self.now)
 
-    def snapshot(self, ahead=0.0):
-        return self.traffic.take_snapshot(ahead, 10.0, self.now)
+    def snapshot(self, ahead=0.0, lease=10.0):
+        return self.traffic.take_snapshot(TakeSnapshotRequest(ahead=ahead, lease=lease), self.now)
 
     def offer(self, snapshot=None, **routes):
         offer = OfferPlanRequest(version=(snapshot or self.snapshot()).version)
-        for name, steps in routes.items():
+        for name, steps in (dict.fromkeys(self.traffic.vehicles, ()) | routes).items():
             route, node = offer.routes.add(vehicle=name), ""
             for step in steps:
                 node = step.target or node

@@ -1,0 +1,182 @@
+"""Options that belong together. A command takes a whole group as one argument; see `configuration.py`."""
+
+import dataclasses
+import os
+import secrets
+import ssl
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from quayline._text import name_fault, read_bytes, read_text
+from quayline.client import DEFAULT_SERVER, Client
+from quayline.errors import InputError
+from services.cli import options
+from services.cli.display import note
+
+if TYPE_CHECKING:
+    from fleet_adapter.mqtt import Broker
+    from services.shell.tls import Tls
+
+TOKEN, SERVICE_TOKEN, BROKER_PASSWORD = "QUAYLINE_TOKEN", "QUAYLINE_SERVICE_TOKEN", "QUAYLINE_BROKER_PASSWORD"
+SECRETS = (TOKEN, SERVICE_TOKEN, BROKER_PASSWORD)
+
+_SHORTEST_SERVICE_TOKEN = 16
+
+
+def _file(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
+
+
+def read_secret(file: Path | None, variable: str) -> str:
+    """There is no flag for a secret itself, as every user of a machine can see a command line."""
+    secret = read_text(file) if file else os.environ.get(variable, "")
+    if file and not secret.strip():
+        raise InputError(f"{file}: is empty")
+    return secret.strip("\n") if variable == BROKER_PASSWORD else secret.strip()
+
+
+def flags(*groups: Any) -> list[str]:
+    """The command line that gives these groups again."""
+    values = {name.replace("_", "-"): value for group in groups for name, value in vars(group).items()}
+    return [f"--{k}" if v is True else f"--{k}={v}" for k, v in values.items() if v is not None and v is not False]
+
+
+@dataclass(frozen=True)
+class Connection:
+    server: options.Server = DEFAULT_SERVER
+    token_file: Annotated[Path | None, _file(f"Holds your token. Or set {TOKEN}.")] = None
+    tls: Annotated[bool, typer.Option("--tls", help="Use TLS, trusting the system's authorities.")] = False
+    tls_ca: Annotated[Path | None, _file("Use TLS, trusting this authority.")] = None
+
+    def open(self) -> Client:
+        return Client(self.server, token=read_secret(self.token_file, TOKEN), tls=self.tls, ca=self.tls_ca)
+
+
+@dataclass(frozen=True)
+class BrokerLogin:
+    broker_user: Annotated[str | None, typer.Option(metavar="NAME", help="The user name at the broker.")] = None
+    broker_password_file: Annotated[Path | None, _file(f"Holds that user's password. Or set {BROKER_PASSWORD}.")] = None
+    broker_ca: Annotated[Path | None, _file("The authority behind an mqtts:// broker's certificate.")] = None
+    broker_cert: Annotated[Path | None, _file("A client certificate for the broker.")] = None
+    broker_key: Annotated[Path | None, _file("Its key, unless that is in the same file.")] = None
+
+    def at(self, url: str) -> "Broker":
+        from fleet_adapter.mqtt import Broker
+
+        broker, files = (
+            Broker.parse(url),
+            [file for file in (self.broker_ca, self.broker_cert, self.broker_key) if file],
+        )
+        if files and not broker.tls:
+            raise InputError(f"{files[0]}: is for TLS, so the broker's address must begin with mqtts://")
+        if (self.broker_password_file and not self.broker_user) or (self.broker_key and not self.broker_cert):
+            raise InputError("--broker-password-file needs --broker-user, and --broker-key needs --broker-cert")
+        for file in files:
+            read_bytes(file)
+        try:
+            tls = ssl.create_default_context(cafile=self.broker_ca) if self.broker_ca else broker.tls
+            if tls and self.broker_cert:
+                tls.load_cert_chain(self.broker_cert, self.broker_key, password="")
+        except ssl.SSLError:
+            raise InputError(f"{', '.join(map(str, files))}: must be PEM certificates and an unlocked key") from None
+        password = read_secret(self.broker_password_file, BROKER_PASSWORD)
+        return dataclasses.replace(broker, tls=tls, user=self.broker_user or "", password=password)
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """What all four services must agree on."""
+
+    site: options.Site = "ladder"
+    data: options.Data = options.DEFAULT_DATA
+    speed: options.Speed = 1.0
+    algorithm: options.Algorithm = "ide-vns"
+    seconds: options.RoundSeconds = 0.5
+    admit: Annotated[
+        str | None, typer.Option(metavar="ID,ID,...", help="The only vehicles that may join. Default: any.")
+    ] = None
+    keep_days: Annotated[
+        float, typer.Option(min=0, max=1e5, callback=options.number, help="How long history is kept. 0: for ever.")
+    ] = 0.0
+    max_open_tasks: Annotated[int, typer.Option(min=1, help="More unfinished tasks than this are refused.")] = 100_000
+    log_level: options.LogLevel = options.Level.info
+
+    def admitted(self) -> frozenset[str] | None:
+        names = None if self.admit is None else [name.strip() for name in self.admit.split(",") if name.strip()]
+        for fault in filter(None, map(name_fault, names or ())):
+            raise InputError(f"--admit: an id {fault}")
+        return None if names is None else frozenset(names)
+
+
+@dataclass(frozen=True)
+class Door:
+    """Where a service listens, and whom it lets in."""
+
+    listen: Annotated[str, typer.Option(metavar="ADDRESS", help="The address on which to listen.")] = "127.0.0.1"
+    users: Annotated[Path | None, _file("Who may call; see `quayline token`. Default: anybody.")] = None
+    tls_cert: Annotated[Path | None, _file("The server's certificate, for gRPC and HTTP.")] = None
+    tls_key: Annotated[Path | None, _file("Its key.")] = None
+    insecure: Annotated[bool, typer.Option("--insecure", help="Listen beyond loopback even without --users.")] = False
+
+    def tls(self) -> "Tls | None":
+        from services.shell.tls import Tls
+
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise InputError("--tls-cert and --tls-key go together")
+        return Tls(self.tls_cert, self.tls_key) if self.tls_cert and self.tls_key else None
+
+    def check(self, warn: bool) -> None:
+        """For the gateway. The other services always ask for the service token."""
+        from services.shell.ports import is_loopback
+
+        if is_loopback(self.listen):
+            return
+        if not (self.users or self.insecure):
+            raise InputError(f"on {self.listen} anybody could command the fleet; give --users, or else --insecure")
+        if warn and self.users and not self.tls_cert:
+            note(f"warning: without --tls-cert, tokens reach {self.listen} unencrypted")
+
+
+@dataclass(frozen=True)
+class Peers:
+    """How the services find and trust each other."""
+
+    planner_host: Annotated[str, typer.Option(metavar="HOST", help="Where the planner runs.")] = "127.0.0.1"
+    planner_port: Annotated[int, typer.Option(min=1, max=65535, help="The planner's own gRPC port.")] = 50052
+    traffic_host: Annotated[str, typer.Option(metavar="HOST", help="Where traffic runs.")] = "127.0.0.1"
+    traffic_port: Annotated[int, typer.Option(min=1, max=65535, help="Traffic's own gRPC port.")] = 50053
+    service_token_file: Annotated[
+        Path | None, _file(f"Holds the services' shared secret. Or set {SERVICE_TOKEN}. Default: one kept in --data.")
+    ] = None
+    tls_ca: Annotated[Path | None, _file("Use TLS between the services, trusting this authority.")] = None
+
+    def service_token(self, data: Path) -> str:
+        token = read_secret(self.service_token_file, SERVICE_TOKEN) or _token_in(data)
+        if len(token) < _SHORTEST_SERVICE_TOKEN or not (token.isascii() and token.isprintable()):
+            raise InputError(
+                f"the service token must have at least {_SHORTEST_SERVICE_TOKEN} printable ASCII characters"
+            )
+        return token
+
+
+def _token_in(data: Path) -> str:
+    """Whichever service starts first makes it. A link appears whole or not at all."""
+    file, draft = data / "service.token", data / f"service.token.{os.getpid()}"
+    try:
+        if not file.exists():
+            data.mkdir(parents=True, exist_ok=True)
+            with open(draft, "w", opener=lambda path, mode: os.open(path, mode, 0o600)) as out:
+                print(secrets.token_urlsafe(32), file=out, flush=True)
+                os.fsync(out.fileno())
+            file.hardlink_to(draft)
+    except FileExistsError:
+        pass
+    except OSError as error:
+        raise InputError(f"{data}: cannot hold the data: {error.strerror}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+    return read_secret(file, SERVICE_TOKEN)

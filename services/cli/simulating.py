@@ -1,0 +1,91 @@
+"""The commands that run the live system on a virtual clock: simulate and soak."""
+
+import multiprocessing
+import os
+import signal
+import traceback
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quayline import QuaylineError, load_site, read_tasks
+from quayline._text import summarise
+from services.cli import options
+from services.cli.display import Progress, count, note, printable
+from services.cli.offline import prepare_planner
+from services.cli.summary import report_run
+
+
+def simulate(
+    tasks: options.Tasks,
+    site: options.Site = "ladder",
+    vehicles: options.Vehicles = 10,
+    seed: options.Seed = 0,
+    algorithm: options.Algorithm = "ide-vns",
+    delay: Annotated[float, typer.Option(help="Each drive and handling takes a random 0 to this share longer.")] = 0.0,
+    breakdowns: Annotated[int, typer.Option(help="How many vehicles stop for ten minutes, at random moments.")] = 0,
+    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help="Scripted faults and operator actions.")] = None,
+    out: options.Out = None,
+) -> None:
+    """Run the live system on a virtual clock. A seed repeats its run exactly."""
+    from services.simulation.engine import Scenario, Simulation
+    from services.simulation.script import read_script
+
+    terminal = load_site(site)
+    jobs = read_tasks(tasks, terminal)
+    faults = read_script(scenario, terminal, set(terminal.deal(vehicles)), {job.id for job in jobs}) if scenario else []
+    simulation = Simulation(
+        Scenario(terminal, jobs, vehicles, seed, algorithm, delay=delay, breakdowns=breakdowns, faults=faults)
+    )
+    prepare_planner(algorithm)
+    with Progress(len(jobs)) as progress:
+        run = simulation.run(lambda done: progress.show(done, f"{done} of {len(jobs)} done at {simulation.now:.0f} s"))
+    if out:
+        run.full_record.write(out)
+    for line in run.notes:
+        note(f"refused {line}")
+    report_run(run.record, terminal, run.tasks, run.conflicts, cancelled=run.cancelled)
+    if failures := run.failures():
+        raise QuaylineError(summarise(failures, 10))
+
+
+def soak(
+    runs: Annotated[int, typer.Option(min=1, help="How many sites to draw.")] = 100,
+    seed: Annotated[int, typer.Option(help="The first run's seed. Each next run's is one higher.")] = 0,
+    tasks: Annotated[int, typer.Option(min=1, max=10_000, help="Tasks in each run.")] = 50,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Runs at a time. Default: one for each core.")
+    ] = None,
+) -> None:
+    """Simulate random sites, tasks and faults, audit each run, and print the seed of any that fails."""
+    for algorithm in ("ide-vns", "greedy"):
+        prepare_planner(algorithm)
+    seeds, failed = range(seed, seed + runs), 0
+    workers, deaf = min(runs, jobs or os.cpu_count() or 1), (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, deaf)
+    try:
+        with Progress(runs) as progress:
+            for done, failures in enumerate(pool.map(partial(soak_run, tasks=tasks), seeds), 1):
+                if failures:
+                    failed += 1
+                    print(printable(f"seed {seeds[done - 1]} fails: {failures[0]}"), flush=True)
+                progress.show(done, f"{done} of {runs} runs, {failed} failed")
+    finally:
+        pool.shutdown(cancel_futures=True)
+    print(f"{runs - failed} of {count(runs, 'run')} with {count(tasks, 'task')} each passed")
+    if failed:
+        raise QuaylineError(f"{count(failed, 'run')} failed; repeat one with --runs 1 --tasks {tasks} --seed SEED")
+
+
+def soak_run(seed: int, tasks: int) -> list[str]:
+    from services.simulation.drawing import random_scenario
+    from services.simulation.engine import Simulation
+
+    try:
+        return Simulation(random_scenario(seed, tasks)).run().failures()
+    except Exception as error:  # A crash is a finding too, and must not lose its seed.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return [f"{error!r} in {Path(place.filename).name}, line {place.lineno}"]

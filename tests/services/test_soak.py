@@ -1,0 +1,62 @@
+import pytest
+
+from quayline import InputError
+from services.cli.simulating import soak_run
+from services.simulation.drawing import random_scenario
+from services.simulation.engine import Simulation
+from services.simulation.script import KINDS, read_script, script_text
+from services.traffic import dispatch, passage
+from tests.support.sites import crossing
+
+
+# 25 adds work at a node that is already released. In 106 one box on board could starve. 143 shuts a vehicle in.
+@pytest.mark.parametrize("seed", [*range(9), 25, 106, 143])
+def test_drawn_sites_tasks_and_faults_pass_the_audit(seed):
+    assert soak_run(seed, 50) == []
+
+
+@pytest.mark.parametrize(
+    ("owner", "check", "stand_in", "rule"),
+    [
+        (passage.Passage, "_wait_in_turn", lambda *_: None, "cross"),
+        (passage.Passage, "_follow", lambda *_: None, "pursuit"),
+        (dispatch, "_first_unmet", lambda *_: (None, float("inf")), ""),
+    ],
+)
+def test_the_soak_fails_without_a_safety_check(monkeypatch, owner, check, stand_in, rule):
+    monkeypatch.setattr(owner, check, stand_in)
+    collisions = ("cross", "head-on", "pursuit", "room")
+    assert any(fault.startswith(rule or collisions) for seed in range(12) for fault in soak_run(seed, 20))
+
+
+def test_a_seed_repeats_its_faults_and_its_run():
+    assert Simulation(random_scenario(3, 10)).run().record == Simulation(random_scenario(3, 10)).run().record
+
+
+def test_every_kind_of_fault_is_drawn_and_survives_a_file(tmp_path):
+    kinds = set()
+    for scenario in (random_scenario(seed, 50) for seed in range(20)):
+        (tmp_path / "faults.toml").write_text(script_text(scenario.faults))
+        names = set(scenario.site.deal(scenario.vehicles)), {task.id for task in scenario.tasks}
+        assert read_script(tmp_path / "faults.toml", scenario.site, *names) == sorted(
+            scenario.faults, key=lambda f: f.at
+        )
+        kinds |= {fault.kind for fault in scenario.faults}
+    assert kinds == KINDS.keys() - {"open_lane", "open_station", "resume", "add"}
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        ('kind = "explode"', "kind must be one of breakdown,"),
+        ('kind = "breakdown", vehicle = "A"', "seconds is missing"),
+        ('kind = "breakdown", vehicle = "B", seconds = 5', "vehicle 'B' is not one of A"),
+        ('kind = "swap", vehicle = "A", factor = 2', "factor does not go with swap"),
+        ('kind = "close_lane", node = "q", next_node = "y"', "no lane joins q and y"),
+        ('kind = "crash", servise = "all"', "unknown key 'servise'; did you mean service"),
+    ],
+)
+def test_a_wrong_script_names_the_entry_and_the_cause(tmp_path, entry, cause):
+    (tmp_path / "faults.toml").write_text(f"faults = [{{ at = 1, {entry} }}]")
+    with pytest.raises(InputError, match=f"faults.toml, entry 1 of faults: {cause}"):
+        read_script(tmp_path / "faults.toml", crossing(), {"A"}, set())
