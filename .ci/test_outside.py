@@ -15,6 +15,8 @@ from quayline import load_site, read_schedule, read_tasks
 from services.simulation.drawing import random_case, random_site_text
 from services.simulation.engine import Scenario, Simulation
 from tests.support.cases import paper_tasks, write_tasks
+from tests.support.kills import run_with_kills
+from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_ports, run
 
 SHARED = Path(os.environ.get("SHARED", "../shared"))
@@ -65,6 +67,20 @@ def test_the_judge_accepts_plans_and_delayed_runs_on_random_sites(tmp_path, seed
     judge(*files, vehicles)
     Simulation(Scenario(site, tasks, vehicles, seed, evaluations=300, delay=0.3)).run().record.write(files[2])
     judge(*files, vehicles, "--executed")
+
+
+@pytest.mark.parametrize(("name", "case", "vehicles"), [("ladder", "c100-v20", 20), ("ladder-tight", "c050-v10", 10)])
+def test_the_judge_accepts_runs_with_delays_and_breakdowns(tmp_path, name, case, vehicles):
+    tasks, faults = SHARED / f"bench/{case}.csv", ("--delay=0.3", "--breakdowns=3")
+    for seed in range(int(os.environ.get("SEEDS", 1))):
+        options = "--site", name, "--vehicles", vehicles, "--seed", seed, "--out", tmp_path / "run.json"
+        assert run("simulate", tasks, *options, *faults).returncode == 0
+        judge(name, tasks, tmp_path / "run.json", vehicles, "--executed")
+
+
+def test_the_judge_accepts_the_record_although_each_process_and_mosquitto_are_killed(tmp_path):
+    with Mosquitto(tmp_path, "allow_anonymous true") as broker:
+        judge("ladder", *run_with_kills(tmp_path, broker), 8, "--executed")
 
 
 def test_the_judge_accepts_the_simulated_stream(tmp_path):

@@ -35,6 +35,19 @@ class Window(NamedTuple):
     target: str = ""
 
 
+class Carriage(NamedTuple):
+    """A task in a plan."""
+
+    loading: float
+    """When that begins. Infinitely far back for a box that is on board at the start."""
+    delivery: float
+    task: str
+    vehicle: str
+    position: int
+    """Its place in the order in which the plan was routed."""
+    route_keys: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Frozen:
     """Traffic that is already promised, and that new routes must fit around."""
@@ -81,8 +94,8 @@ class Batch:
     battery: BatteryPolicy = BatteryPolicy()
     urgency: Mapping[str, float] = field(default_factory=dict)
     """A task's weight in the mean delivery time, if it is not 1."""
-    running: Sequence[tuple[str, str]] = ()
-    """The plan that is being driven, as task and vehicle in order of loading. The search starts from it."""
+    running: Sequence[Carriage] = ()
+    """The plan that is being driven. The search starts from it."""
     stocks: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """By swap station with a finite stock: when each of its batteries is charged."""
     horizon: float = math.inf

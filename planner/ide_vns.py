@@ -77,9 +77,10 @@ class _Run:
     def seed(self, listed: float, beamed: float) -> None:
         """The first solution goes on from the running plan, so a valid answer exists at once."""
         search, work, queues = self.search, self.work, new_queues(self.search.problem)
-        kept = search.adopt_running_plan(work.trial)
-        admit(work, self.population, work.trial, list_schedule(work, queues, self._taste(), work.trial, kept))
-        search.route(work.trial)
+        for in_time_order in (False, True) if search.batch.running else (False,):
+            kept = search.adopt_running_plan(work.trial, in_time_order)
+            admit(work, self.population, work.trial, list_schedule(work, queues, self._taste(), work.trial, kept))
+            search.route_if_time(work.trial)
         first = self.score.best
         for _ in search.phase(listed):
             admit(work, self.population, work.trial, list_schedule(work, queues, self._taste(), work.trial, 0))

@@ -3,18 +3,18 @@
 import math
 import random
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from planner.batch import Batch
+from planner.batch import Batch, Carriage
 from planner.budget import REHEARSAL, Meter
 from planner.decoder import enlarged, new_decoder
 from planner.itinerary import DROPPED, LOAD, MOVE, SWAP, UNLOAD
 from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
 from planner.problem import Problem
-from planner.solution import Solution
+from planner.solution import USUAL_KEY, Solution
 from planner.workspace import new_workspace, route
 from quayline.schedule import Action, Step
 
@@ -22,16 +22,6 @@ _MOST_ENLARGEMENTS = 6
 _ACTIONS: dict[int, Action] = {LOAD: "load", UNLOAD: "unload", SWAP: "swap"}
 
 Result = TypeVar("Result")
-
-
-class Carriage(NamedTuple):
-    """A task in a plan."""
-
-    loading: float
-    """When that begins. Infinitely far back for a box that is on board at the start."""
-    delivery: float
-    task: str
-    vehicle: str
 
 
 class Search:
@@ -70,6 +60,8 @@ class Search:
             yield (spent - begin) / (until - begin)
             self.note_progress()
             stride, spent = self.spent - spent, self.spent
+            if stride == 0:  # What is left is too little for a step.
+                return
 
     def route(self, solution: Solution) -> float:
         """Route a solution into the decoder, and return its cost."""
@@ -96,20 +88,31 @@ class Search:
             self._noted = self.score.routed
             self.history.append((self.meter.elapsed, float(self.score.makespan)))
 
-    def adopt_running_plan(self, solution: Solution) -> int:
-        """Begin a solution with the boxes on board and the running plan. Return how many tasks that places."""
+    def adopt_running_plan(self, solution: Solution, in_time_order: bool) -> int:
+        """Begin a solution with the boxes on board and the running plan. Return how many tasks that places.
+
+        Routed in its own order, the plan mostly comes out as it was. In order of time, it can mend a drift.
+        """
         starts, tasks = self.batch.starts, {task.id: number for number, task in enumerate(self.batch.tasks)}
         workers = {starts[number].vehicle: number for number in self.problem.workers.tolist()}
-        kept = {tasks[start.cargo]: number for number, start in enumerate(starts) if start.cargo}
-        for task, vehicle in self.batch.running:
-            if task in tasks and vehicle in workers:
-                kept.setdefault(tasks[task], workers[vehicle])
+        on_board = {tasks[start.cargo]: number for number, start in enumerate(starts) if start.cargo}
+        running = [
+            c for c in self.batch.running if c.task in tasks and (c.vehicle in workers or tasks[c.task] in on_board)
+        ]
+        known = set() if in_time_order else {tasks[carriage.task] for carriage in running}
+        kept = {task: number for task, number in on_board.items() if task not in known}
+        solution.route[:] = USUAL_KEY
+        for carriage in running if in_time_order else sorted(running, key=lambda carriage: carriage.position):
+            task = tasks[carriage.task]
+            kept.setdefault(task, on_board[task] if task in on_board else workers[carriage.vehicle])
+            solution.route[2 * task : 2 * task + 2] = USUAL_KEY if in_time_order else carriage.route_keys
         solution.order[:] = [*kept, *(number for number in tasks.values() if number not in kept)]
         solution.vehicle[list(kept)] = list(kept.values())
         return len(kept)
 
-    def carriages(self) -> list[Carriage]:
-        """The tasks of the plan that was routed last, in order of loading."""
+    def carriages(self, solution: Solution) -> list[Carriage]:
+        """The tasks of the solution that was routed last, in order of loading."""
+        positions, keys = np.argsort(solution.order).tolist(), solution.route.tolist()
         itinerary, loadings = self.decoder.itinerary, dict[int, float]()
         steps, carriages = itinerary.steps[: itinerary.extent[0].steps], []
         for vehicle, action, _, task, start, end in steps[np.isin(steps["action"], (LOAD, UNLOAD))].tolist():
@@ -117,7 +120,15 @@ class Search:
                 loadings[task] = start / TICKS_PER_SECOND
             else:
                 names = self.batch.tasks[task].id, self.batch.starts[vehicle].vehicle
-                carriages.append(Carriage(loadings.get(task, -math.inf), end / TICKS_PER_SECOND, *names))
+                carriages.append(
+                    Carriage(
+                        loadings.get(task, -math.inf),
+                        end / TICKS_PER_SECOND,
+                        *names,
+                        positions[task],
+                        (keys[2 * task], keys[2 * task + 1]),
+                    )
+                )
         return sorted(carriages)
 
     def keep_beginning(self, solution: Solution, carriages: list[Carriage], seconds: float) -> None:

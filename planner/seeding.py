@@ -67,9 +67,9 @@ def list_schedule(work: Workspace, queues: Queues, taste: Taste, solution: Solut
             if task == NONE:
                 task = _choose(work, queues, taste, number)
             solution.order[position], solution.vehicle[task] = task, number
+            solution.route[2 * task] = solution.route[2 * task + 1] = USUAL_KEY
         if problem.tasks[task].carrier != NONE:
             solution.vehicle[task] = problem.tasks[task].carrier
-        solution.route[2 * task] = solution.route[2 * task + 1] = USUAL_KEY
         take(problem, queues, task, int(problem.tasks[task].carrier == NONE), 1)
         estimate_task(problem, floor, work.diary, task, solution.vehicle[task])
     work.score[0].evaluations += 1 + len(queues.head) // 4

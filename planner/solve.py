@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from planner.algorithms import Algorithm
-from planner.batch import Batch
+from planner.batch import Batch, Carriage
 from planner.budget import Budget, Meter
 from planner.network import Network
 from planner.problem import build_problem
-from planner.search import Carriage, Search
+from planner.search import Search
 from quayline.schedule import Step
 
 _EXTRA_MARGINS = (3.0, 8.0, 20.0, 40.0)
@@ -49,7 +49,7 @@ def solve(
     if best.score.routed == math.inf or best.route(best.work.routed) == math.inf:
         return None
     final = _rescue_batteries(best)
-    carriages, runs_flat = final.carriages(), bool(final.work.floor.tally[0].shortfall > 0)
+    carriages, runs_flat = final.carriages(best.work.routed), bool(final.work.floor.tally[0].shortfall > 0)
     if batch.horizon < math.inf:
         final.keep_beginning(best.work.routed, carriages, batch.horizon)
     steps = best.answer or final.steps()

@@ -14,6 +14,8 @@ from services.cli.offline import prepare_planner
 
 _PAPER = ("grid", "stability", "algorithms", "lanes", "swaps")
 _TARGETS = ("targets", "batteries", "ablation", "decoder", "footprint", "optima", "solver")
+_LIVE = ("live", "breakdowns")
+_ALL = _PAPER + _TARGETS + _LIVE
 _NEED_SOLVER = ("optima", "solver")
 
 
@@ -22,14 +24,14 @@ def bench(
         list[str] | None,
         typer.Argument(
             metavar="[EXPERIMENT]...",
-            help=f"The paper's: {', '.join(_PAPER)}. Ours: {', '.join(_TARGETS)}. Default: all.",
+            help=f"The paper's: {', '.join(_PAPER)}. Ours: {', '.join(_TARGETS + _LIVE)}. Default: all.",
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Few cases and small budgets. No target is judged.")] = False,
     out: Annotated[Path, typer.Option(help="The folder for the tables and plots.")] = Path("quayline-bench"),
 ) -> None:
-    """Rerun the paper's experiments, and measure the planner against its targets."""
-    from services.bench import paper, report, targets
+    """Rerun the paper's experiments, and measure planner and controller against its targets."""
+    from services.bench import live, paper, report, targets
     from services.bench.lab import Lab
 
     names = _chosen(experiments)
@@ -41,7 +43,9 @@ def bench(
     misses: list[str] = []
     for name in names:
         with Progress(len(names)) as progress:
-            result = getattr(paper if name in _PAPER else targets, name)(Lab(quick, _Counter(progress, names, name)))
+            result = getattr(paper if name in _PAPER else live if name in _LIVE else targets, name)(
+                Lab(quick, _Counter(progress, names, name))
+            )
         result = dataclasses.replace(result, misses=[], title=f"QUICK: {result.title}") if quick else result
         report.write(name, result, out)
         print(report.markdown(name, result), flush=True)
@@ -53,12 +57,12 @@ def bench(
 
 def _chosen(experiments: list[str] | None) -> list[str]:
     for name in experiments or ():
-        if name not in _PAPER + _TARGETS:
-            raise InputError(f"experiment {quote(name)} is not one of {', '.join(_PAPER + _TARGETS)}")
+        if name not in _ALL:
+            raise InputError(f"experiment {quote(name)} is not one of {', '.join(_ALL)}")
     if experiments or importlib.util.find_spec("ortools"):
-        return experiments or list(_PAPER + _TARGETS)
+        return experiments or list(_ALL)
     note(f"Leaving out {' and '.join(_NEED_SOLVER)}, which need: pip install 'quayline[exact]'")
-    return [name for name in _PAPER + _TARGETS if name not in _NEED_SOLVER]
+    return [name for name in _ALL if name not in _NEED_SOLVER]
 
 
 class _Counter:

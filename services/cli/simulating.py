@@ -1,10 +1,6 @@
 """The commands that run the live system on a virtual clock: simulate and soak."""
 
-import multiprocessing
-import os
-import signal
 import traceback
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +13,7 @@ from services.cli import options
 from services.cli.display import Progress, count, note, printable
 from services.cli.offline import prepare_planner
 from services.cli.summary import report_run
+from services.shell.processes import in_processes
 
 
 def simulate(
@@ -64,17 +61,12 @@ def soak(
     for algorithm in ("ide-vns", "greedy"):
         prepare_planner(algorithm)
     seeds, failed = range(seed, seed + runs), 0
-    workers, deaf = min(runs, jobs or os.cpu_count() or 1), (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, deaf)
-    try:
-        with Progress(runs) as progress:
-            for done, failures in enumerate(pool.map(partial(soak_run, tasks=tasks), seeds), 1):
-                if failures:
-                    failed += 1
-                    print(printable(f"seed {seeds[done - 1]} fails: {failures[0]}"), flush=True)
-                progress.show(done, f"{done} of {runs} runs, {failed} failed")
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with Progress(runs) as progress:
+        for done, failures in enumerate(in_processes(partial(soak_run, tasks=tasks), seeds, jobs), 1):
+            if failures:
+                failed += 1
+                print(printable(f"seed {seeds[done - 1]} fails: {failures[0]}"), flush=True)
+            progress.show(done, f"{done} of {runs} runs, {failed} failed")
     print(f"{runs - failed} of {count(runs, 'run')} with {count(tasks, 'task')} each passed")
     if failed:
         raise QuaylineError(f"{count(failed, 'run')} failed; repeat one with --runs 1 --tasks {tasks} --seed SEED")

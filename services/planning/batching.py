@@ -49,7 +49,7 @@ class Batching:
 
     def _choose(self, waiting: Sequence[Task], workers: int) -> list[Task]:
         """The oldest tasks, and the imports that exports on board must follow. With no swap to be had, only a few."""
-        size = max(100, 4 * len(self.starts)) if len(self._network.graph.swap_stations) else workers
+        size = max(300, 4 * len(self.starts)) if len(self._network.graph.swap_stations) else workers
         awaited: dict[str, float] = {}
         for task in self.tasks:
             if task.kind == "export":

@@ -3,7 +3,7 @@
 import math
 import random
 
-from planner.search import Carriage
+from planner.batch import Carriage
 from quayline.internal.clock import TimeScale
 from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import TakeSnapshotRequest, TakeSnapshotResponse
@@ -18,7 +18,11 @@ from services.planning.reach import Reach
 from services.planning.rounds import Outcome, Round, live_network
 
 REPLAN_EVERY = 30.0
-"""Seconds after which a plan is renewed even without news, as batteries fall."""
+"""Seconds after which a plan is renewed even without news, unless it is a long one that traffic has whole."""
+_HORIZON = 120.0
+"""While news keeps coming, traffic gets only the tasks to which vehicles turn within so many seconds."""
+
+_SHARE_KEPT = 0.6
 
 _SETTLE = 0.05
 """Wall-clock seconds for which news waits for more news, so that a burst of tasks makes one round."""
@@ -34,6 +38,7 @@ class Planning:
         self._track, self._scale, self._chance = track, scale, random.Random(seed)
         self._failures, self._is_cautious, self._was_provisional = 0, False, False
         self._running: list[Carriage] = []
+        self._began_at, self._next_release, self._news_at = -math.inf, math.inf, math.inf
 
     def submit(self, spec: tasks_pb2.TaskSpec, now: float) -> tuple[tasks_pb2.Task, bool]:
         task, is_known = self.ledger.submit(spec, now)
@@ -43,11 +48,12 @@ class Planning:
 
     def ask_to_cancel(self, request: tasks_pb2.CancelTaskRequest, user: str, now: float) -> None:
         if self.cancelling.ask(request, user):
-            self.due_at = min(self.due_at, now)
+            self.due_at = self._news_at = min(self.due_at, now)
 
     def hear_news(self, now: float) -> None:
         if not self._failures:  # Or a planner in trouble would try without a pause.
-            self.due_at = min(self.due_at, now + _SETTLE * self._scale.speed)
+            self._news_at = min(self._news_at, now + _SETTLE * self._scale.speed)
+            self.due_at = min(self.due_at, self._news_at)
 
     def observe(self, event: Event) -> None:
         """Take in one of traffic's events."""
@@ -61,7 +67,7 @@ class Planning:
 
     def begin_round(self, snapshot: TakeSnapshotResponse, now: float) -> Round:
         """Every event up to the snapshot's must have been observed."""
-        ledger, self.due_at = self.ledger, now + REPLAN_EVERY
+        ledger, self.due_at, self._next_release = self.ledger, now + REPLAN_EVERY, math.inf
         holders = {task: box.vehicle for task, box in snapshot.stranded.items()}
         holders |= {task: cut.vehicle for cut in snapshot.cuts for task in cut.committed}
         verdicts = self.cancelling.judge(snapshot, holders)
@@ -73,7 +79,7 @@ class Planning:
             elif task.state not in UNLOADED:
                 stuck[name] = f"its box was on {task.vehicle}, which is no longer known to have it"
             elif (release := ledger.release_of(task)) > now:
-                self.due_at = min(self.due_at, release)
+                self._next_release = min(self._next_release, release)
             elif name not in verdicts.wishes:
                 waiting.append(ledger.for_planner(task, now))
         carried = {
@@ -91,8 +97,13 @@ class Planning:
         starts = sorted(
             batching.starts, key=lambda start: turn.get(start.cargo, -math.inf) if start.cargo else math.inf
         )
+        is_calm = now >= self._began_at + REPLAN_EVERY or not self._running
+        horizon = math.inf if is_calm and not (reach.closure.lanes or reach.causes) else _HORIZON
+        self._began_at, self._news_at, self.due_at = now, math.inf, min(self.due_at, self._next_release)
         names, seed = [task.id for task in waiting], self._chance.getrandbits(32)
-        return Round(network, snapshot, reach.exits, starts, batching.tasks, names, self._running, verdicts, seed)
+        return Round(
+            network, snapshot, reach.exits, starts, batching.tasks, names, self._running, horizon, verdicts, seed
+        )
 
     def round_accepted(self, round_: Round, outcome: Outcome, now: float) -> None:
         ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._is_cautious
@@ -105,6 +116,10 @@ class Planning:
             if task and not has_begun:
                 state = tasks_pb2.TASK_STATE_ASSIGNED if vehicle else tasks_pb2.TASK_STATE_QUEUED
                 ledger.move(task, state, vehicle, now)
+        if round_.horizon == math.inf and not outcome.runs_flat:
+            # A search fits a plan to its traffic, and each new cut undoes some of that. So a plan that holds is left.
+            lasts = _SHARE_KEPT * max((carriage.delivery for carriage in outcome.carriages), default=0.0)
+            self.due_at = min(self._news_at, self._next_release, self._began_at + max(REPLAN_EVERY, lasts))
         if is_provisional and not self._was_provisional:
             self.hear_news(now)
         self._failures, self._is_cautious, self._was_provisional = 0, False, is_provisional

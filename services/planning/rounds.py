@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from planner.algorithms import Algorithm
-from planner.batch import Batch, Frozen, Objective, Start, Window
+from planner.batch import Batch, Carriage, Frozen, Objective, Start, Window
 from planner.budget import Budget
 from planner.network import Closure, Network, Spacing
-from planner.search import Carriage
 from planner.solve import Solved, solve
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Ends, Track
@@ -19,10 +18,8 @@ from quayline.task import Task
 from services.planning.batching import battery_policy
 from services.planning.cancelling import Verdicts
 
-_OBJECTIVE = Objective(makespan=0.2, mean_delivery=1.0, empty_driving=0.3)
+_OBJECTIVE = Objective(makespan=1.0, mean_delivery=1.0, empty_driving=0.3)
 _SECONDS_THAT_DOUBLE_URGENCY = 600.0
-_HORIZON = 120.0
-"""Traffic gets the tasks to which vehicles turn within so many seconds. That spans several rounds."""
 
 
 @lru_cache(maxsize=16)
@@ -52,6 +49,7 @@ class Round:
     waiting: Sequence[str]
     """All tasks that were free to assign, whether or not they are in the batch."""
     running: Sequence[Carriage]
+    horizon: float
     verdicts: Verdicts
     """They take effect once traffic has the plan."""
     seed: int
@@ -85,8 +83,8 @@ class Round:
             objective=_OBJECTIVE,
             battery=battery_policy(self.network.site.vehicle),
             urgency={task.id: 1 - task.release / _SECONDS_THAT_DOUBLE_URGENCY for task in self.tasks},
-            running=[(carriage.task, carriage.vehicle) for carriage in self.running],
-            horizon=_HORIZON,
+            running=self.running,
+            horizon=self.horizon,
             stocks={station: list(stock.ready) for station, stock in snapshot.stocks.items()},
             parts_tasks=False,
         )

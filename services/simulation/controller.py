@@ -14,7 +14,7 @@ from quayline.internal.track import Track
 from quayline.v1 import tasks_pb2
 from quayline.v1.events_pb2 import Event
 from quayline.v1.operations_pb2 import Operation
-from services.planning.core import Planning
+from services.planning.core import REPLAN_EVERY, Planning
 from services.planning.ledger import Ledger
 from services.planning.rounds import Outcome, Round
 from services.simulation.agenda import Agenda
@@ -23,6 +23,8 @@ from services.traffic.core import Traffic
 
 _THINKING = 0.5
 """Seconds that a planning round takes."""
+_MOST_EFFORT = 20.0
+"""A round after a long pause searches up to so many times longer, which is about what a real one does in its time."""
 
 
 class Controller:
@@ -31,12 +33,12 @@ class Controller:
         track: Track,
         agenda: Agenda,
         algorithm: Algorithm,
-        budget: Budget,
+        evaluations: int,
         seed: int,
         on_event: Callable[[Event], None],
     ) -> None:
         self._track, self._agenda, self._scale, self._on_event = track, agenda, TimeScale(), on_event
-        self._algorithm, self._budget, self._seed = algorithm, budget, seed
+        self._algorithm, self._evaluations, self._seed, self._planned_at = algorithm, evaluations, seed, -math.inf
         self.down: Counter[str] = Counter()
         """By service, and for the broker and the disk: how many outages it is in."""
         self.refusals: list[str] = []
@@ -132,7 +134,9 @@ class Controller:
         snapshot = self.traffic.take_snapshot(planning.snapshot_request(2 * _THINKING, 10 * _THINKING), now)
         self.pass_on()
         round_ = planning.begin_round(snapshot, now)
-        if outcome := round_.solve(self._algorithm, self._budget):
+        effort = min(max(1.0, (now - self._planned_at) / REPLAN_EVERY), _MOST_EFFORT)
+        self._planned_at = now if round_.tasks else self._planned_at
+        if outcome := round_.solve(self._algorithm, Budget(evaluations=round(effort * self._evaluations))):
             self.is_planning = True
             self._agenda.after(_THINKING, partial(self._end_round, planning, self.traffic, round_, outcome))
         else:

@@ -10,7 +10,6 @@ from functools import partial
 from fleet_adapter.message import Message
 from fleet_adapter.virtual.fleet import VirtualFleet
 from planner.algorithms import find_algorithm
-from planner.budget import Budget
 from planner.warm_up import warm_up
 from quayline.errors import InputError
 from quayline.internal.clock import TimeScale
@@ -41,7 +40,7 @@ class Scenario:
     seed: int = 0
     algorithm: str = "ide-vns"
     evaluations: int = 3000
-    """The search budget of each round."""
+    """The search budget of a round, if rounds come often."""
     delay: float = 0.0
     breakdowns: int = 0
     faults: Sequence[Fault] = ()
@@ -57,14 +56,13 @@ class Scenario:
 class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.agenda = scenario, Agenda()
-        self._algorithm, budget = (
-            find_algorithm(scenario.algorithm, live=True),
-            Budget(evaluations=scenario.evaluations),
-        )
+        self._algorithm = find_algorithm(scenario.algorithm, live=True)
         self.conflicts: list[fleet_pb2.Conflict] = []
         self.alarms: list[operations_pb2.Alarm] = []
         track, self._last_news = Track(scenario.site), 0.0
-        self.controller = Controller(track, self.agenda, self._algorithm, budget, scenario.seed, self._observe)
+        self.controller = Controller(
+            track, self.agenda, self._algorithm, scenario.evaluations, scenario.seed, self._observe
+        )
         self.fleet = VirtualFleet(scenario.site, scenario.vehicles, TimeScale(), 0.0, scenario.delay, scenario.seed)
         self.broker = Broker(self.agenda, scenario.seed)
         self.mishaps = Mishaps(self.agenda, self.controller, self.broker, self.fleet)

@@ -32,6 +32,7 @@ from services.traffic.views import Views, clearance
 
 _DRIFT = 20.0
 """Seconds by which a vehicle may be late or early before the plan is renewed."""
+_DRAIN_DRIFT = 1.05
 _LEAST_BETWEEN_DRIFTS = 8.0
 
 
@@ -114,6 +115,7 @@ class Traffic:
     def take_snapshot(self, request: TakeSnapshotRequest, now: float) -> TakeSnapshotResponse:
         for vehicle in self.vehicles.values():
             vehicle.must_swap = self.controls.find("swap", vehicle.id) is not None
+            vehicle.planned_drain = vehicle.drain.factor
             vehicle.lost = -overrun(vehicle, self._roster.paces.slow, now)[0]
         withdrawn = briefing.withdrawn_marks(self.track, self.vehicles.values(), set(request.withdrawn), self.controls)
         delays = Delays(obstacles=self._signals.obstacles, withdrawn=withdrawn, paces=dict(self._roster.paces.slow))
@@ -202,8 +204,9 @@ class Traffic:
             if is_stall(overdue, seconds, self._scale.speed) != vehicle.is_stalled:
                 vehicle.is_stalled, self._signals.wants_plan = not vehicle.is_stalled, True
                 self._signals.review(vehicle, now)
-            elif may_drift and not vehicle.is_stalled and abs(vehicle.lost + overdue) > _DRIFT:
-                self._signals.wants_plan = True
+            elif may_drift and not vehicle.is_stalled:
+                is_thirstier = vehicle.drain.factor > _DRAIN_DRIFT * vehicle.planned_drain
+                self._signals.wants_plan |= is_thirstier or abs(vehicle.lost + overdue) > _DRIFT
         sound_alarms(self.alarms, self.track, self._roster, self._signals.stations.values(), now)
 
     def _reorder(self) -> None:

@@ -22,7 +22,14 @@ class Ruling(NamedTuple):
     hindrance: str = ""
 
 
-def rule(site: Site, vehicles: Mapping[str, Vehicle], obstacles: Obstacles, vehicle: Vehicle, now: float) -> Ruling:
+def rule(
+    site: Site,
+    vehicles: Mapping[str, Vehicle],
+    obstacles: Obstacles,
+    touched_until: Mapping[str, float],
+    vehicle: Vehicle,
+    now: float,
+) -> Ruling:
     route, granted, pending = vehicle.route, vehicle.granted, vehicle.pending()
     while granted < min(route.end, vehicle.fence) and not vehicle.problem and _wants_more(pending):
         hop = route.hop(granted)
@@ -33,6 +40,8 @@ def rule(site: Site, vehicles: Mapping[str, Vehicle], obstacles: Obstacles, vehi
             leaves_buffer = route.stands_after(granted) and site.nodes[hop[0].step.origin].places
             if hindrance := obstacles.against(route.up_to_next_stop(granted) if leaves_buffer else hop):
                 return Ruling(granted, hindrance=hindrance)
+        if touched_until and (until := max(_touched(touched_until, mark) for mark in hop)) > now:
+            return Ruling(granted, retry_at=until)
         blocker, free_at = _first_unmet(vehicles, hop, now)
         blocker = blocker or _in_the_way(site, vehicles, vehicle, hop)
         if blocker is None and now < hop[0].due:
@@ -50,6 +59,11 @@ def _wants_more(pending: list[Mark]) -> bool:
     """Nothing is granted beyond unfinished work: how long that takes is not the vehicle's to say."""
     is_driving = all(mark.step.action == "move" for mark in pending)
     return is_driving and sum(mark.seconds for mark in pending) < LOOK_AHEAD
+
+
+def _touched(until: Mapping[str, float], mark: Mark) -> float:
+    ends = [mark.step.origin] * mark.enters + [mark.point] * mark.on_node
+    return max((until.get(node, -math.inf) for node in ends), default=-math.inf)
 
 
 def _first_unmet(vehicles: Mapping[str, Vehicle], marks: Iterable[Mark], now: float) -> tuple[Need | None, float]:

@@ -28,6 +28,8 @@ class Roster:
         """Vehicles without a place: the last report, whose problem says why, and its time."""
         self.strays: dict[str, Obstacles] = {}
         """By vehicle: what it may occupy beyond its grant."""
+        self.touched_until: dict[str, float] = {}
+        """By node: a headway after a vehicle was placed there. The order of passage lacks that arrival."""
         self.paces = Paces()
         self.has_new_routes = self.has_new_strays = self.has_surprises = False
         self._track, self._site, self._journal, self._controls = track, track.site, journal, controls
@@ -130,6 +132,8 @@ class Roster:
             vehicle.drain, vehicle.told_to_pause = known.drain, known.told_to_pause
         self.vehicles[name], self.has_new_routes = vehicle, True
         self.outsiders.pop(name, None)
+        if known or any(other.route.steps for other in self.vehicles.values()):
+            self.touched_until[node] = now + self._site.vehicle.headway
         self._journal.reroute(vehicle)
         return ""
 

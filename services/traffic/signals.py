@@ -47,6 +47,8 @@ class Signals:
         if now >= self._awaited_until:
             self._awaited, self._awaited_until = set(), math.inf
             self.dispatch(self._vehicles.values(), now)
+        for node in [node for node, time in self._roster.touched_until.items() if time <= now]:
+            del self._roster.touched_until[node]
         due = [name for name, time in self._timed.items() if time <= now]
         for name in due:
             del self._timed[name]
@@ -117,7 +119,7 @@ class Signals:
 
     def dispatch(self, vehicles: Iterable[Vehicle], now: float) -> None:
         for vehicle in () if self._awaited else vehicles:
-            ruling = rule(self._site, self._vehicles, self.obstacles, vehicle, now)
+            ruling = rule(self._site, self._vehicles, self.obstacles, self._roster.touched_until, vehicle, now)
             vehicle.blocker, vehicle.hindrance = ruling.blocker, ruling.hindrance
             self._timed.pop(vehicle.id, None)
             if ruling.retry_at < math.inf:

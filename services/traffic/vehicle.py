@@ -54,6 +54,7 @@ class Vehicle:
     working: bool = False
     lost: float = 0.0
     """Seconds by which its marks have overrun since the last snapshot."""
+    planned_drain: float = math.inf
     fence: float = math.inf
     """While the planner holds a snapshot, no mark from this one on is granted."""
 

@@ -1,28 +1,21 @@
 """Broker, services and fleet as real processes."""
 
-import json
 import signal
 import socket
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from quayline import Task, audit, read_schedule
 from quayline.v1 import tasks_pb2
-from tests.support.cases import paper_tasks, write_tasks
+from tests.support.cases import write_tasks
+from tests.support.kills import run_with_kills
 from tests.support.processes import Background, Up, eventually, free_ports, is_running, run
 from tests.support.sites import crossing_text, site_from
 
-SERVICES = ("planner", "traffic", "adapter", "gateway")
 EXAMPLE = Path(__file__).parents[2] / "examples" / "submit_and_follow.py"
-
-
-def await_lines(process, more):
-    before = process.output().count("\n")
-    eventually(lambda: process.output().count("\n") >= before + more)
 
 
 def test_the_demo_delivers_with_swaps_and_its_record_is_valid(tmp_path):
@@ -40,42 +33,8 @@ def test_the_demo_delivers_with_swaps_and_its_record_is_valid(tmp_path):
     assert (verdict.violations, verdict.swaps > 0) == ([], True)
 
 
-@pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
-def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path, ladder, broker, request):
-    outside = request.getfixturevalue("mosquitto")() if broker == "mosquitto" else None
-    tasks, out = paper_tasks(ladder, 32), tmp_path / "run.json"
-    file = write_tasks(tmp_path / "tasks.csv", tasks)
-    with (
-        Up(tmp_path, "--speed=50", broker=outside and outside.url) as up,
-        Background(tmp_path, "watch", "--after=0", "--json", "--server", up.server) as watch,
-    ):
-        with Background(
-            tmp_path, "emulate", "--vehicles=8", "--speed=50", "--broker", up.broker, "--out", out
-        ) as fleet:
-            with Background(tmp_path, "submit", file, "--wait", "--server", up.server) as submit:
-                eventually(lambda: "TASK_STATE_CARRYING" in watch.output())
-                for name in SERVICES:
-                    up.kill_children(name)
-                    await_lines(watch, 5)
-                outside.restart() if outside else up.kill_children("broker")
-                await_lines(watch, 30)
-                up.kill_children(*SERVICES)
-                assert submit.process.wait(200) == 0, submit.output()
-            eventually(lambda: not any(route.steps for route in up.client.get_plan().routes))
-            assert fleet.stop(signal.SIGTERM) == 0
-        eventually(lambda: [v.problem for v in up.client.get_fleet().vehicles] == ["is offline"] * 8)
-        conflicts = list(up.client.list_conflicts())
-        assert list(up.client.list_conflicts(vehicle="AGV01")) == [
-            c for c in conflicts if "AGV01" in (c.vehicle, c.other_vehicle)
-        ]
-        eventually(lambda: watch.output().count("TASK_STATE_DELIVERED") >= 32)
-    assert conflicts
-    assert audit(read_schedule(out), ladder, tasks, vehicles=8).violations == []
-    events = [json.loads(line) for line in watch.output().splitlines()]
-    assert [int(event["sequence"]) for event in events] == list(range(1, len(events) + 1))
-    delivered = [e["task"]["spec"]["id"] for e in events if e.get("task", {}).get("state") == "TASK_STATE_DELIVERED"]
-    assert Counter(delivered) == Counter(task.id for task in tasks)
-    assert "Traceback" not in up.output()
+def test_every_task_is_delivered_once_although_each_process_is_killed(tmp_path):
+    run_with_kills(tmp_path)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends the children of a killed supervisor")

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from planner.algorithms import ALGORITHMS
-from planner.batch import Batch, BatteryPolicy, Frozen, Start, Window
+from planner.batch import Batch, BatteryPolicy, Carriage, Frozen, Start, Window
 from planner.budget import Budget
 from planner.network import Network
 from planner.solve import solve
@@ -26,13 +26,17 @@ def work(steps):
 
 def test_a_box_on_board_is_delivered_before_the_running_plan_goes_on():
     tasks = [Task("E", "export", "QC", "YC"), IMPORT]
-    batch = Batch([Start("V", "west", cargo="I")], tasks, running=[("E", "V")])
+    batch = Batch([Start("V", "west", cargo="I")], tasks, running=[Carriage(0, 0, "E", "V", 0, (0.4, 0.4))])
     assert work(solved(crossing(), batch)["V"]) == ["unload I", "load E", "unload E"]
 
 
 def test_the_first_plan_is_the_running_one(ladder):
     tasks, starts = paper_tasks(ladder, 6), [Start(*start) for start in ladder.deal(3).items()]
-    steps = solved(ladder, Batch(starts, tasks, running=[(task.id, "AGV02") for task in tasks]), evaluations=2)
+    steps = solved(
+        ladder,
+        Batch(starts, tasks, running=[Carriage(n, n, task.id, "AGV02", n, (0.4, 0.4)) for n, task in enumerate(tasks)]),
+        evaluations=2,
+    )
     assert [step.task for step in steps["AGV02"] if step.do == "load"] == [task.id for task in tasks]
 
 

@@ -1,0 +1,77 @@
+"""The live system, simulated, against offline plans and against delays and breakdowns."""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from quayline import QuaylineError, load_site
+from services.bench.lab import Cell, Lab, Result, above
+from services.shell.processes import in_processes
+from services.simulation.engine import Scenario, Simulation
+
+_DELAY = 0.3
+
+
+class Figures(NamedTuple):
+    makespan: float
+    flow_time: float
+
+
+def simulate_all(lab: Lab, scenarios: Sequence[Scenario]) -> list[Figures]:
+    """No figure comes from a run that breaks a rule or leaves a task undone."""
+    figures = []
+    for scenario, (result, failures) in zip(scenarios, in_processes(_simulate, scenarios), strict=True):
+        if failures:
+            raise QuaylineError(f"{scenario.algorithm} on {scenario.site.name}, seed {scenario.seed}: {failures[0]}")
+        figures.append(result)
+        lab.on_plan()
+    return figures
+
+
+def _simulate(scenario: Scenario) -> tuple[Figures, list[str]]:
+    run = Simulation(scenario).run()
+    releases = {task.id: task.release for task in scenario.tasks}
+    flows = [s.end - releases[s.task] for vehicle in run.record.vehicles for s in vehicle.steps if s.do == "unload"]
+    return Figures(run.record.makespan, fmean(flows or [0])), run.failures()
+
+
+def live(lab: Lab) -> Result:
+    cases, variants = (
+        lab.cases(),
+        {"live": ("ide-vns", 0.0), "delayed": ("ide-vns", _DELAY), "greedy, delayed": ("greedy", _DELAY)},
+    )
+    rows: list[list[Cell]] = [[case.name, lab.plan(case, lab.seconds(1)).schedule.makespan] for case in cases]
+    for algorithm, delay in variants.values():
+        scenarios = [
+            Scenario(lab.ladder, case.tasks, case.vehicles, algorithm=algorithm, delay=delay) for case in cases
+        ]
+        for row, figures in zip(rows, simulate_all(lab, scenarios), strict=True):
+            row.append(figures.makespan / float(row[1]))
+    means = {name: fmean(float(row[column]) for row in rows) for column, name in enumerate(variants, 2)}
+    return Result(
+        f"Simulated makespan / that of the offline 1 s plan; delayed is --delay {_DELAY}",
+        ["case", "offline, s", *variants],
+        rows,
+        list(variants),
+        "makespan / offline plan",
+        [f"Mean, {name}: {mean:.3f}." for name, mean in means.items()],
+        above("the mean without faults", means["live"], 1.1),
+    )
+
+
+def breakdowns(lab: Lab) -> Result:
+    rows: list[list[Cell]] = []
+    for site, name in [("ladder-tight", "c050-v10"), ("ladder", "c100-v20")][: 1 if lab.quick else 2]:
+        [case], terminal = lab.named(name), load_site(site)
+        means = []
+        for stops in (0, 3):
+            seeds = lab.few(range(20))
+            scenarios = [
+                Scenario(terminal, case.tasks, case.vehicles, s, delay=_DELAY, breakdowns=stops) for s in seeds
+            ]
+            means.append(fmean(figures.makespan for figures in simulate_all(lab, scenarios)))
+        rows.append([f"{name} on {site}", *means, means[1] / means[0]])
+    header = ["case", "no breakdown", "3 breakdowns", "ratio"]
+    return Result(
+        f"Mean makespan in seconds over 20 seeds, with --delay {_DELAY}", header, rows, header[1:3], "makespan, s"
+    )
