@@ -1,19 +1,19 @@
 """Checks by other people's tools: the independent judge, and the official VDA 5050 schemas."""
 
 import csv
-import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import jsonschema
 import pytest
+from observer import check_schemas
 
 from planner import plan
 from quayline import load_site, read_schedule, read_tasks
 from services.simulation.drawing import random_case, random_site_text
 from services.simulation.engine import Scenario, Simulation
+from services.simulation.script import Fault
 from tests.support.cases import paper_tasks, write_tasks
 from tests.support.kills import run_with_kills
 from tests.support.mosquitto import Mosquitto
@@ -97,15 +97,23 @@ def test_the_judge_accepts_the_real_processes_and_they_beat_the_paper(tmp_path):
     assert judge("ladder", tasks, out, 10, "--executed").makespan < 2749
 
 
-def test_every_vda_5050_message_passes_its_schema():
-    site, vehicles, tasks = random_case(3, 4)
-    simulation, seen = Simulation(Scenario(site, tasks, vehicles, evaluations=100, breakdowns=1)), []
+@pytest.mark.parametrize("version", ["2.0.0", "2.1.0", "3.0.0"])
+def test_every_vda_5050_message_passes_its_schema(version):
+    (site, vehicles, tasks), seen = random_case(3, 4), []
+    faults = [Fault(30, "pause", 20), Fault(90, "reboot", 5, "AGV01"), Fault(130, "breakdown", 9, "AGV01")]
+    simulation = Simulation(Scenario(site, tasks, vehicles, evaluations=100, faults=faults, versions=[version]))
     carry = simulation.broker.carry
-    simulation.broker.carry = lambda message, deliver: (seen.append(message), carry(message, deliver))
+    simulation.broker.carry = lambda message, deliver: (seen.append(message[:2]), carry(message, deliver))
     simulation.run()
-    for kind in ("order", "state", "connection", "instantActions"):
-        schema = json.loads((SHARED / f"public/vda5050-2.1.0/{kind}.schema").read_text())
-        bodies = [json.loads(m.payload) for m in seen if m.topic.startswith("uagv/") and m.topic.endswith(f"/{kind}")]
-        assert bodies
-        for body in bodies:
-            jsonschema.Draft202012Validator(schema).validate(body)
+    assert check_schemas(seen, ("order", "state", "connection", "instantActions")) == {version}
+
+
+def test_a_fleet_delivers_fifty_tasks_on_an_imported_lif_layout(tmp_path):
+    site, out = tmp_path / "site.toml", tmp_path / "run.json"
+    assert run("site", "import", SHARED / "public/layouts/robofleet5050.lif.json", "--out", site).returncode == 0
+    tasks = write_tasks(tmp_path / "tasks.csv", paper_tasks(load_site(site), 50))
+    assert (
+        "50 of 50 tasks" in run("simulate", tasks, "--site", site, "--vehicles=6", "--delay=0.3", "--out", out).stdout
+    )
+    assert run("verify", out, "--site", site, "--tasks", tasks).returncode == 0
+    judge(site, tasks, out, 6, "--executed")

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterable
 
-from fleet_adapter import swap_protocol, vda5050
+from fleet_adapter import dialect, swap_protocol, vda5050
+from fleet_adapter.courier import RESEND_AFTER
+from fleet_adapter.factsheet import Factsheet
 from fleet_adapter.legs import Leg
-from fleet_adapter.message import BadMessageError, Message, decode
+from fleet_adapter.message import BadMessageError, Message
+from fleet_adapter.profiles import INTERFACES, Profiles
 from fleet_adapter.station_link import StationLink
-from fleet_adapter.vehicle_link import RESEND_AFTER, VehicleLink
+from fleet_adapter.vehicle_link import VehicleLink
 from quayline._text import name_fault
 from quayline.internal.clock import TimeScale
 from quayline.internal.track import Track
@@ -18,22 +21,32 @@ MOST_VEHICLES = 2000
 _TICK = 0.25
 """The least wall-clock seconds between two looks at what is overdue."""
 
-SUBSCRIPTIONS = [
-    (f"{vda5050.PREFIX}/+/+/state", 0),
-    (f"{vda5050.PREFIX}/+/+/connection", 1),
-    *((f"{swap_protocol.PREFIX}/+/{name}", 1) for name in ("state", "progress", "done", "fault")),
-]
+_BODIES: dict[str, type[vda5050.State | vda5050.Connection | Factsheet]] = {
+    "state": vda5050.State,
+    "connection": vda5050.Connection,
+    "factsheet": Factsheet,
+}
+
+
+def subscriptions(interfaces: Iterable[str]) -> list[tuple[str, int]]:
+    """For the standard's own interface names and some more."""
+    prefixes = {f"{name}/v{major}" for major, usual in INTERFACES.items() for name in (usual, *interfaces)}
+    return [
+        *((f"{prefix}/+/+/{name}", int(name == "connection")) for prefix in sorted(prefixes) for name in _BODIES),
+        *((f"{swap_protocol.PREFIX}/+/{name}", 1) for name in ("state", "progress", "done", "fault")),
+    ]
 
 
 class Adapter:
-    def __init__(self, track: Track, scale: TimeScale) -> None:
-        self._track, self._scale = track, scale
+    def __init__(self, track: Track, scale: TimeScale, profiles: Profiles | None = None) -> None:
+        self._track, self._scale, self._profiles = track, scale, profiles or Profiles()
         self.wake_at = -math.inf
         self._messages: list[Message] = []
         self._news = ExchangeRequest()
         self._legs: dict[str, Leg] | None = None
         """None until traffic has sent all clearances. Without them, every vehicle would seem astray."""
         self._vehicles: dict[str, VehicleLink] = {}
+        self._early_factsheets: dict[vda5050.Address, Factsheet] = {}
         self._stations = {
             station.id: StationLink(station.id, scale, RESEND_AFTER * scale.speed, self._messages)
             for station in track.site.stations.values()
@@ -99,22 +112,41 @@ class Adapter:
         name = address.serial_number
         if fault := name_fault(name):
             raise BadMessageError(f"the serial number {fault}")
-        body = decode(payload, vda5050.State) if topic == "state" else decode(payload, vda5050.Connection)
-        link = self._vehicles.get(name)
+        body, link = dialect.read(payload, _BODIES[topic], address.major), self._vehicles.get(name)
         if link is None or link.address != address:
-            if isinstance(body, vda5050.Connection) and body.connection_state != "ONLINE":
-                return  # The broker remembers vehicles that are long gone.
-            if link is None and len(self._vehicles) >= MOST_VEHICLES:
-                raise BadMessageError(f"{MOST_VEHICLES} vehicles have been heard already")
-            link = self._vehicles.setdefault(name, VehicleLink(address, self._track, self._scale, self._messages))
-        if link.address != address:
-            link.has_namesake = True
+            link = self._meet(address, body, now)
+        if link is None:
+            return
+        if isinstance(body, Factsheet):
+            link.hear_factsheet(body)
         elif isinstance(body, vda5050.Connection):
             link.hear_connection(body)
         elif not link.hear_state(body, now):
             self.wake_at = min(self.wake_at, link.wake_at)
             return
         self._reconcile(name, now)
+
+    def _meet(self, address: vda5050.Address, body: object, now: float) -> VehicleLink | None:
+        """A vehicle may come back under another address, as after an upgrade. Two at once are namesakes."""
+        name, known = address.serial_number, self._vehicles.get(address.serial_number)
+        profile = self._profiles.of(address.manufacturer, name)
+        if address.interface != (profile.interface or INTERFACES[address.major]):
+            raise BadMessageError("its interface name is not the one that this vehicle's profile expects")
+        is_online = isinstance(body, vda5050.Connection) and body.connection_state == "ONLINE"
+        if isinstance(body, Factsheet) and len(self._early_factsheets) < MOST_VEHICLES:
+            self._early_factsheets[address] = body
+        if not (isinstance(body, vda5050.State) or (is_online and known is None)):
+            return None  # The broker remembers vehicles that are long gone.
+        if known and not known.is_gone(now):
+            known.namesake_heard_at = now
+            self._reconcile(name, now)
+            return None
+        if known is None and len(self._vehicles) >= MOST_VEHICLES:
+            raise BadMessageError(f"{MOST_VEHICLES} vehicles have been heard already")
+        link = self._vehicles[name] = VehicleLink(address, profile, self._track, self._scale, self._messages)
+        if factsheet := self._early_factsheets.pop(address, None):
+            link.hear_factsheet(factsheet)
+        return link
 
     def _reconcile(self, name: str, now: float, quietly: bool = False) -> None:
         if self._legs is None or name not in self._vehicles:

@@ -1,22 +1,25 @@
-"""The parts of VDA 5050 2.1 that Quayline uses. Fields that it does not know are ignored."""
+"""The parts of VDA 5050 that Quayline uses, in the shape of 2.1. Fields that it does not know are ignored."""
 
 from collections import Counter
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict
 
 import msgspec
 
+from fleet_adapter import dialect
 from fleet_adapter.message import Message
 from quayline.internal.clock import TimeScale
 
-VERSION = "2.1.0"
-PREFIX = "uagv/v2"
+VERSIONS = {"2.0": "2.0.0", "2.1": "2.1.0", "3.0": "3.0.0"}
 
 PICK, DROP, SWAP_BATTERY = "pick", "drop", "swapBattery"
 CANCEL_ORDER, STATE_REQUEST = "cancelOrder", "stateRequest"
 START_PAUSE, STOP_PAUSE = "startPause", "stopPause"
+FACTSHEET_REQUEST, CLEAR_INSTANT_ACTIONS = "factsheetRequest", "clearInstantActions"
+_ASIDES = (STATE_REQUEST, FACTSHEET_REQUEST, START_PAUSE, STOP_PAUSE, CLEAR_INSTANT_ACTIONS)
+"""Instant actions that keep no vehicle busy, even if it never reports their end."""
 
 Metres = Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)]
-ActionStatus = Literal["WAITING", "INITIALIZING", "RUNNING", "PAUSED", "FINISHED", "FAILED"]
+ActionStatus = Literal["WAITING", "INITIALIZING", "RUNNING", "PAUSED", "RETRIABLE", "FINISHED", "FAILED"]
 
 
 class Part(msgspec.Struct, rename="camel", omit_defaults=True, kw_only=True):
@@ -39,8 +42,10 @@ class Parameter(Part):
 class Action(Part):
     action_type: str
     action_id: str
-    blocking_type: Literal["NONE", "SOFT", "HARD"]
+    blocking_type: Literal["NONE", "SOFT", "SINGLE", "HARD"]
     action_parameters: list[Parameter] = []
+    action_name: str = ""
+    """A quirk: the type again."""
 
     def parameter(self, key: str) -> Any:
         return next((parameter.value for parameter in self.action_parameters if parameter.key == key), None)
@@ -51,6 +56,8 @@ class NodePosition(Part):
     y: float
     map_id: str
     allowed_deviation: float = msgspec.field(default=0.0, name="allowedDeviationXY")
+    allowed_deviation_xy: float = 0.0
+    """A quirk: the same again."""
 
 
 class Node(Part):
@@ -69,6 +76,7 @@ class Edge(Part):
     end_node_id: str
     actions: list[Action]
     length: float | None = None
+    max_speed: float | None = None
 
 
 class Order(Header):
@@ -80,10 +88,12 @@ class Order(Header):
 
 class InstantActions(Header):
     actions: list[Action]
+    instant_actions: list[Action] = []
+    """A quirk: the same again."""
 
 
 class Connection(Header):
-    connection_state: Literal["ONLINE", "OFFLINE", "CONNECTIONBROKEN"]
+    connection_state: Literal["ONLINE", "OFFLINE", "CONNECTIONBROKEN", "CONNECTION_BROKEN", "HIBERNATING"]
 
 
 class NodeState(Part):
@@ -134,7 +144,7 @@ class Reference(Part):
 
 class Error(Part):
     error_type: str
-    error_level: Literal["WARNING", "FATAL"]
+    error_level: Literal["WARNING", "URGENT", "CRITICAL", "FATAL"]
     error_description: str = ""
     error_references: list[Reference] = []
 
@@ -160,6 +170,8 @@ class State(Header):
     agv_position: Position | None = None
     loads: list[Load] | None = None
     paused: bool = False
+    instant_action_states: list[ActionState] = []
+    """From 3.0 on. Before, they are among the others."""
 
     @property
     def xy(self) -> tuple[float, float] | None:
@@ -176,25 +188,33 @@ class State(Header):
     def is_at_rest(self) -> bool:
         """Nothing released is left to do. A horizon may be."""
         has_base = any(node.released for node in self.node_states)
-        return not (has_base or self.driving or any(a.action_status == "RUNNING" for a in self.action_states))
+        return not (has_base or self.driving or any(action.action_status != "WAITING" for action in self._unended()))
 
     @property
     def is_idle(self) -> bool:
         """Ready for a new order id."""
-        return not (self.node_states or self.driving) and all(action.has_ended for action in self.action_states)
+        return not (self.node_states or self.driving or self._unended())
+
+    def _unended(self) -> list[ActionState]:
+        states = (*self.action_states, *self.instant_action_states)
+        return [action for action in states if not action.has_ended and action.action_type not in _ASIDES]
 
 
 class Address(NamedTuple):
+    interface: str
+    major: int
     manufacturer: str
     serial_number: str
 
     def topic(self, name: str) -> str:
-        return f"{PREFIX}/{self.manufacturer}/{self.serial_number}/{name}"
+        return f"{self.interface}/v{self.major}/{self.manufacturer}/{self.serial_number}/{name}"
 
 
 def parse_topic(topic: str) -> tuple[Address, str] | None:
-    parts = topic.removeprefix(f"{PREFIX}/").split("/")
-    return (Address(*parts[:2]), parts[2]) if topic.startswith(PREFIX) and len(parts) == 3 else None
+    parts = topic.split("/")
+    if len(parts) != 5 or parts[1] not in ("v2", "v3"):
+        return None
+    return Address(parts[0], int(parts[1][1]), parts[2], parts[3]), parts[4]
 
 
 class HeaderFields(TypedDict):
@@ -209,7 +229,7 @@ class Sender:
     """Writes the messages to or from one vehicle. Header ids count for each topic."""
 
     def __init__(self, address: Address, scale: TimeScale) -> None:
-        self.address, self.version, self._scale = address, VERSION, scale
+        self.address, self.version, self._scale = address, VERSIONS["3.0" if address.major == 3 else "2.1"], scale
         self._sent: Counter[str] = Counter()
 
     def header(self, topic: str, now: float) -> HeaderFields:
@@ -224,4 +244,9 @@ class Sender:
 
     def message(self, topic: str, body: Header) -> Message:
         lasts = topic == "connection"
-        return Message(self.address.topic(topic), msgspec.json.encode(body), qos=int(lasts), retain=lasts)
+        return Message(
+            self.address.topic(topic),
+            dialect.write(body, self.address.major),
+            int(lasts),
+            lasts or topic == "factsheet",
+        )

@@ -1,81 +1,82 @@
 """The adapter's conversation with one vehicle."""
 
 import math
-from dataclasses import dataclass
 
-from fleet_adapter import vda5050
+from fleet_adapter import troubles, vda5050
+from fleet_adapter.courier import RESEND_AFTER, Courier
+from fleet_adapter.factsheet import Factsheet
 from fleet_adapter.legs import Leg, Progress
 from fleet_adapter.message import Message
-from fleet_adapter.reminders import Reminders
+from fleet_adapter.orders import OrderWriter
+from fleet_adapter.profiles import Profile
 from fleet_adapter.state_order import StateOrder
-from fleet_adapter.vda5050 import Action, Address, InstantActions, Order, Sender, State
+from fleet_adapter.vda5050 import Address, State
 from quayline._text import quote
 from quayline.internal.clock import TimeScale
-from quayline.internal.track import DEVIATION, Track
+from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import Report
+from quayline.v1.fleet_pb2 import ACTION_LOAD
 
-RESEND_AFTER = 1.0
-"""Wall-clock seconds without an acknowledgement."""
 ASK_AFTER = 35.0
 """Wall-clock seconds of silence after which a vehicle is asked for its state. It owes one every 30."""
 SILENT_AFTER = 40.0
 
-_REJECTIONS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
-_COMMANDED_MODES = ("AUTOMATIC", "SEMIAUTOMATIC")
 _LONGEST_NODE_ID = 300
-
-
-@dataclass
-class _Unacknowledged:
-    order_id: str
-    update_id: int
-    message: Message
-    sent_at: float
-    resent: bool = False
+_MOST_INSTANT_STATES = 20
 
 
 class VehicleLink:
-    def __init__(self, address: Address, track: Track, scale: TimeScale, outbox: list[Message]) -> None:
-        self.address, self.has_namesake = address, False
-        self._track, self._speed, self._outbox, self._sender = (track, scale.speed, outbox, Sender(address, scale))
-        self._second = RESEND_AFTER * scale.speed
-        self._state: State | None = None
-        self._order, self._reminders = StateOrder(5 * self._second), Reminders(self._second)
+    def __init__(
+        self, address: Address, profile: Profile, track: Track, scale: TimeScale, outbox: list[Message]
+    ) -> None:
+        self.address = address
+        self.state: State | None = None
+        self.namesake_heard_at = -math.inf
+        self._track, self._speed, self._second = track, scale.speed, RESEND_AFTER * scale.speed
+        self._writer = OrderWriter(track, profile, Factsheet())
+        self._courier, self._order = Courier(address, self._writer, scale, outbox), StateOrder(5 * self._second)
         self._is_online, self._is_awaited, self._heard_at = True, False, -math.inf
-        self._unacknowledged: _Unacknowledged | None = None
+        self._unfitness, self._has_asked_for_factsheet, self._hides_loads = "", False, False
         self._void_order = ""
         """An order that the vehicle still names, but has dropped."""
         self._token, self._astray_since = "", math.inf
         self.wake_at = math.inf
         """When time alone calls for another `reconcile`."""
 
+    def is_gone(self, now: float) -> bool:
+        return not self._is_online or now >= self._heard_at + SILENT_AFTER * self._speed
+
     def hear_state(self, state: State, now: float) -> bool:
         """Return whether the state is news."""
         if not self._order.is_news(state, now):
             self.wake_at = min(self.wake_at, now + self._second)
             return False
-        last, self._state, self._heard_at = self._state, state, now
-        self._is_online, self._is_awaited, self._sender.version = True, False, state.version
-        if state.operating_mode == "MANUAL" or (last and state.has_dropped_base_of(last)):
+        if self._hides_loads or "no_loads" in self._writer.profile.quirks_for(state.version):
+            state.loads = None
+        last, self.state, self._heard_at = self.state, state, now
+        self._is_online, self._is_awaited = True, False
+        if troubles.drops_orders(state) or (last and state.has_dropped_base_of(last)):
             self._void_order = state.order_id
-        sent = self._unacknowledged
-        if sent and state.order_id == sent.order_id and state.order_update_id >= sent.update_id:
-            self._unacknowledged = None
+        self._courier.hear(state)
         return True
 
     def hear_connection(self, connection: vda5050.Connection) -> None:
         """A late last will can follow the news that a vehicle is back, so its next state puts it online again."""
         self._is_online = self._is_awaited = connection.connection_state == "ONLINE"
-        self._sender.version = connection.version
+        self._courier.speak(connection.version)
+
+    def hear_factsheet(self, factsheet: Factsheet) -> None:
+        self._writer.factsheet, self._has_asked_for_factsheet = factsheet, True
+        self._unfitness = factsheet.why_unfit(self._track, self._writer.profile)
 
     def reconcile(self, leg: Leg | None, swap_is_done: bool, now: float) -> Report | None:
         """Send the vehicle whatever it lacks of its leg, and say how it stands."""
-        state, report, wanted = self._state, None, []
+        state, report, wanted = self.state, None, []
         if leg and leg.clearance.token != self._token:
             self._token, self._astray_since = leg.clearance.token, math.inf
         if state is not None:
             node = self._node(state)
-            progress = leg.progress(state, node) if leg else None
+            progress = leg.progress(state, node, self._writer.profile.deviation) if leg else None
             if leg and progress and leg.order_id == self._void_order and not progress.is_done:
                 progress = None
             report = self._report(state, node, progress, now)
@@ -87,16 +88,15 @@ class VehicleLink:
                 report.token, clearance = leg.clearance.token, leg.clearance
                 wanted += [vda5050.START_PAUSE] * (clearance.pause and not state.paused)
                 wanted += [vda5050.STOP_PAUSE] * (clearance.resume and state.paused)
+            wanted += [vda5050.CLEAR_INSTANT_ACTIONS] * (len(state.instant_action_states) > _MOST_INSTANT_STATES)
+            wanted += [vda5050.FACTSHEET_REQUEST] * (not self._has_asked_for_factsheet)
+            self._has_asked_for_factsheet = True
         ask_at = self._heard_at + ASK_AFTER * self._speed
-        is_unsure = (
-            self._is_awaited or self._order.is_in_doubt or (self._unacknowledged and self._unacknowledged.resent)
-        )
-        wanted += [vda5050.STATE_REQUEST] * bool(now >= ask_at or is_unsure)
-        for action_type in self._reminders.due(wanted if self._is_online else (), now):
-            self._instruct(action_type, now)
-        resend_at = self._unacknowledged.sent_at + self._second if self._unacknowledged else math.inf
-        times = ask_at, self._heard_at + SILENT_AFTER * self._speed, resend_at, self._astray_since + self._second
-        self.wake_at = min(self._reminders.next_at, *(time for time in times if time > now), math.inf)
+        is_unsure = self._is_awaited or self._order.is_in_doubt or self._courier.is_overdue
+        wanted += [vda5050.STATE_REQUEST] * (now >= ask_at or is_unsure)
+        self._courier.instruct(wanted if self._is_online else (), now)
+        times = ask_at, self._heard_at + SILENT_AFTER * self._speed, self._astray_since + self._second
+        self.wake_at = min([self._courier.wake_at(now), *(time for time in times if time > now)])
         return report
 
     def _follow(
@@ -106,9 +106,10 @@ class VehicleLink:
         self._astray_since, work = math.inf, progress.work
         if progress.is_done and (swap_is_done or not leg.swap_station):
             report.reached, report.working = report.reached + 1, False
+            self._hides_loads |= leg.work is not None and leg.work.action == ACTION_LOAD and state.loads == []
         if not report.problem:
-            self._send_order(leg, state, now)
-            report.problem = self._rejection(state)
+            self._courier.deliver(leg, state, now)
+            report.problem = self._courier.rejection(state)
             if report.problem and state.order_id == leg.order_id and state.is_idle:
                 self._void_order = leg.order_id
         is_recalled = leg.clearance.recall and work and not work.has_ended
@@ -116,23 +117,30 @@ class VehicleLink:
 
     def _recover(self, leg: Leg | None, state: State, report: Report, now: float) -> list[str]:
         """One state can be a late one, so a vehicle counts as astray only if it says so again a second later."""
-        self._unacknowledged, self._astray_since = None, min(self._astray_since, now)
+        self._courier.give_up()
+        self._astray_since = min(self._astray_since, now)
         is_sure = leg is None or self._heard_at >= self._astray_since + self._second
         report.astray, report.unsettled = True, not (is_sure and state.is_idle)
         if not is_sure:
             return [vda5050.STATE_REQUEST] * (now >= self._astray_since + self._second)
-        return [vda5050.CANCEL_ORDER] * ((state.is_at_rest or state.paused) and not (state.is_idle or report.problem))
+        is_held = (state.is_at_rest or state.paused) and not (state.is_idle or report.problem)
+        return [vda5050.CANCEL_ORDER] * is_held
 
     def _node(self, state: State) -> str:
         """The point that the vehicle last passed, or else the node at its position."""
         if state.last_node_id or not (here := state.xy):
             return state.last_node_id[:_LONGEST_NODE_ID]
-        return self._track.node_near(*here, DEVIATION) or ""
+        return self._track.node_near(*here, self._writer.profile.deviation) or ""
 
     def _report(self, state: State, node: str, progress: Progress | None, now: float) -> Report:
-        report = Report(vehicle=self.address.serial_number, battery=state.battery_state.battery_charge)
-        report.unheard = not self._is_online or now >= self._heard_at + SILENT_AFTER * self._speed
-        report.problem, report.paused = self._problem(state, progress, report.unheard), state.paused
+        report, profile = Report(vehicle=self.address.serial_number), self._writer.profile
+        report.battery, report.paused, report.unheard = (
+            state.battery_state.battery_charge,
+            state.paused,
+            self.is_gone(now),
+        )
+        report.coarse, report.deviation = not profile.hold_points, profile.deviation
+        report.problem = self._problem(state, progress, now)
         if here := state.xy:
             (report.x, report.y), report.located = here, True
         elif point := self._track.points.get(node):
@@ -148,49 +156,13 @@ class VehicleLink:
                 report.working = progress.work.action_status not in ("WAITING", "FAILED")
         return report
 
-    def _problem(self, state: State, progress: Progress | None, is_unheard: bool) -> str:
-        if self.has_namesake:
-            return "shares its serial number with a vehicle of another manufacturer"
-        if is_unheard:
+    def _problem(self, state: State, progress: Progress | None, now: float) -> str:
+        if now < self.namesake_heard_at + SILENT_AFTER * self._speed:
+            return "shares its serial number with another vehicle"
+        if self.is_gone(now):
             return "has gone silent" if self._is_online else "is offline"
-        if state.operating_mode not in _COMMANDED_MODES:
-            return f"is in the mode {quote(state.operating_mode)}"
-        if state.safety_state.e_stop != "NONE":
-            return "is in an emergency stop"
-        for error in state.errors:
-            if error.error_level == "FATAL":
-                return f"reports the fatal error {quote(error.error_description or error.error_type)}"
         if progress and progress.work and progress.work.action_status == "FAILED":
-            return f"failed at its work: {quote(progress.work.result_description)}"
-        return ""
-
-    def _rejection(self, state: State) -> str:
-        """Warnings linger, so one counts only while an order has gone unacknowledged for a while."""
-        if self._unacknowledged and self._unacknowledged.resent:
-            for error in reversed(state.errors):
-                if error.error_type in _REJECTIONS:
-                    return f"rejects its order: {quote(error.error_description or error.error_type)}"
-        return ""
-
-    def _send_order(self, leg: Leg, state: State, now: float) -> None:
-        """One message at a time: an update builds on what the vehicle is known to have."""
-        sent = self._unacknowledged
-        if sent and sent.order_id == leg.order_id and (sent.update_id == 0 or state.order_id == sent.order_id):
-            if now >= sent.sent_at + self._second:
-                sent.sent_at, sent.resent = now, True
-                self._outbox.append(sent.message)
-            return
-        self._unacknowledged = None
-        if lacking := leg.order_for(state):
-            update_id, nodes, edges = lacking
-            header = self._sender.header("order", now)
-            order = Order(**header, order_id=leg.order_id, order_update_id=update_id, nodes=nodes, edges=edges)
-            self._unacknowledged = _Unacknowledged(leg.order_id, update_id, self._sender.message("order", order), now)
-            self._outbox.append(self._unacknowledged.message)
-
-    def _instruct(self, action_type: str, now: float) -> None:
-        header = self._sender.header("instantActions", now)
-        action_id = f"{action_type}.{header['timestamp']}.{header['header_id']}"
-        blocking = "NONE" if action_type == vda5050.STATE_REQUEST else "HARD"
-        action = Action(action_type=action_type, action_id=action_id, blocking_type=blocking)  # type: ignore[arg-type]
-        self._outbox.append(self._sender.message("instantActions", InstantActions(**header, actions=[action])))
+            return (
+                troubles.why_not_commandable(state) or f"failed at its work: {quote(progress.work.result_description)}"
+            )
+        return troubles.why_not_commandable(state) or self._unfitness

@@ -23,6 +23,8 @@ class Start:
     drain: float = 1.0
     """Its battery use, as a multiple of the site's."""
     must_swap: bool = False
+    keeps_box: bool = False
+    """It carries a box that is not in the batch."""
 
 
 class Window(NamedTuple):

@@ -72,10 +72,10 @@ def enlarged(decoder: Decoder, graph: Graph) -> Decoder | None:
 
 def _frozen_table(network: Network, batch: Batch) -> Table:
     owner = {start.vehicle: number for number, start in enumerate(batch.starts)}
-    frozen, half_gap = batch.frozen, network.spacing.node_gap / 2
+    frozen, rest = batch.frozen, network.spacing.node_gap - network.site.vehicle.headway
     rows: list[tuple[float, ...]] = []
-    # A new touch claims half the gap on either side of itself.
-    for kind, windows, pad in ((_CLAIM, frozen.claims, half_gap), (_STAY, frozen.stays, 0), (_DRIVE, frozen.drives, 0)):
+    # A claim reaches a headway to either side of its touch. The rest of the gap is added here.
+    for kind, windows, pad in ((_CLAIM, frozen.claims, rest), (_STAY, frozen.stays, 0), (_DRIVE, frozen.drives, 0)):
         for w in windows:
             place = network.lane_number[w.node, w.target] if kind == _DRIVE else network.node_number[w.node]
             rows.append((kind, place, -ticks(pad - w.start), ticks(w.end + pad), owner.get(w.vehicle, NONE)))
@@ -107,7 +107,7 @@ def _clear(problem: Problem, decoder: Decoder) -> None:
 def _add_goal(router: Router, action: int, station: int, task: int, not_before: int) -> Row:
     goal = router.goals[router.query[0].goals]
     goal.action, goal.station, goal.task, goal.not_before = action, station, task, not_before
-    goal.lane = goal.crossing = NONE
+    goal.lane, goal.crossing, goal.loaded = NONE, NONE, action == UNLOAD
     router.query[0].goals += 1
     return goal
 
@@ -117,10 +117,12 @@ def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int,
     """Route a vehicle through the goals that were added, reserve the route and book its work."""
     graph, itinerary, query, vehicle = problem.graph, decoder.itinerary, decoder.router.query[0], floor.vehicles[number]
     query.vehicle, query.aim, first = number, aim, itinerary.extent[0].steps
+    query.parks_loaded = holds or (query.goals == 0 and problem.starts[number].is_loaded == 1)
     time = max(vehicle.free, present(floor)) if vehicle.held else vehicle.free
     last = find_route(graph, decoder.windows, decoder.router, vehicle.node, time)
+    is_routed = last != NONE and commit(graph, decoder.windows, decoder.router, itinerary, last, holds)
     query.goals = driven = 0
-    if last == NONE or not commit(graph, decoder.windows, decoder.router, itinerary, last, holds):
+    if not is_routed:
         return False
     for index in range(first, itinerary.tails[number].first):
         step = itinerary.steps[index]

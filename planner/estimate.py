@@ -100,7 +100,7 @@ def estimate_task(problem: Problem, floor: Floor, diary: Diary, task: int, numbe
         book_load(problem, floor, number, task, start, way)
     last_import = floor.docks[row.quay].imports_done - graph.stations[row.quay].ticks
     diary.turn[task] = start if row.is_import else max(start, last_import)
-    way = graph.travel[row.destination, vehicle.node]
+    way = graph.haul[row.destination, vehicle.node]
     arrival = max(vehicle.free + way, 0 if row.is_import else floor.docks[row.quay].imports_done)  # Eq. 9
     book_unload(problem, floor, number, task, _book_gap(problem, floor, diary, row.destination, number, arrival), way)
 

@@ -93,7 +93,7 @@ def forecast(problem: Problem, floor: Floor, task: Row, number: int) -> tuple[in
         arrival = max(vehicle.free + graph.travel[task.source, node], task.release)
         load = soonest_service(problem, floor, task.source, number, arrival)
         leave, node = load + graph.stations[task.source].ticks, graph.stations[task.source].node
-    arrival = leave + graph.travel[task.destination, node]
+    arrival = leave + graph.haul[task.destination, node]
     return load, soonest_service(problem, floor, task.destination, number, arrival)
 
 

@@ -7,11 +7,21 @@ vehicles block nobody, that job always has a route.
 
 from typing import NamedTuple
 
-from planner.jit import FOREVER, Table, compiled, inlined, layout, table
+from planner.jit import FOREVER, Row, Table, compiled, inlined, layout, table
 from planner.network import Graph
 from planner.problem import NONE
-from planner.router import Router
-from planner.windows import Windows, block_drive, block_stay, block_touch, entries_of, release, stays_of, touches_of
+from planner.router import Router, drive_ticks
+from planner.windows import (
+    Windows,
+    block_drive,
+    block_stay,
+    block_touch,
+    entries_of,
+    release,
+    resource_of,
+    stays_of,
+    touches_of,
+)
 
 MOVE, LOAD, UNLOAD, SWAP, DROPPED = range(5)
 
@@ -32,8 +42,16 @@ def new_itinerary(vehicles: int, capacity: int) -> Itinerary:
     return Itinerary(table(_STEP, capacity), table(_TAIL, vehicles), table(_EXTENT, 1))
 
 
+@compiled
+def _release_rivals(graph: Graph, windows: Windows, place: Row, vehicle: int, time: int) -> None:
+    for index in range(place.first_rival, place.end_rival):
+        release(windows, resource_of(graph, graph.rivals[index]), vehicle, time)
+
+
 @inlined
-def _release_node(windows: Windows, node: int, vehicle: int, time: int) -> None:
+def _release_node(graph: Graph, windows: Windows, node: int, vehicle: int, time: int) -> None:
+    if len(graph.rivals) > 0:
+        _release_rivals(graph, windows, graph.nodes[node], vehicle, time)
     release(windows, touches_of(node), vehicle, time)
     release(windows, stays_of(node), vehicle, time)
 
@@ -41,11 +59,13 @@ def _release_node(windows: Windows, node: int, vehicle: int, time: int) -> None:
 @inlined
 def _drop_tail(graph: Graph, windows: Windows, itinerary: Itinerary, vehicle: int, free: int) -> None:
     tail = itinerary.tails[vehicle]
-    _release_node(windows, tail.node, vehicle, free)
+    _release_node(graph, windows, tail.node, vehicle, free)
     for index in range(tail.first, tail.end):
         step = itinerary.steps[index]
         lane, step.action = graph.lanes[step.subject], DROPPED
-        _release_node(windows, lane.target, vehicle, free)
+        _release_node(graph, windows, lane.target, vehicle, free)
+        if len(graph.rivals) > 0:
+            _release_rivals(graph, windows, lane, vehicle, free)
         release(windows, entries_of(graph, step.subject), vehicle, free)
         if lane.opposite != NONE:
             release(windows, entries_of(graph, lane.opposite), vehicle, free)
@@ -73,7 +93,7 @@ def _trace(graph: Graph, router: Router, itinerary: Itinerary, last: int, end: i
         if label.lane != NONE:
             index -= 1
             step, arrival = itinerary.steps[index], leave if label.arrived == NONE else label.arrived
-            leave = arrival - graph.lanes[label.lane].ticks
+            leave = arrival - drive_ticks(router, router.labels[label.parent].stage, graph.lanes[label.lane])
             step.action, step.subject, step.task, step.start, step.end = (MOVE, label.lane, NONE, leave, arrival)
         label = router.labels[label.parent]
     return max(tail, index)

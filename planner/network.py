@@ -12,6 +12,7 @@ import numpy as np
 
 from planner.jit import FOREVER, TICKS_PER_SECOND, Ints, Table, filled, layout
 from planner.ladder import OFF_LADDER, find_ladder
+from quayline.internal.rivals import place_of, rivals_of
 from quayline.site import Site, Station
 
 UNLIMITED = 1 << 30
@@ -19,8 +20,10 @@ NOWHERE = 1 << 44
 """The travel time to a place that cannot be reached."""
 
 # On a ladder, `side` is 0 on the quay and 1 in the yard, and crossings count from 0. All else is OFF_LADDER.
-_NODE = layout("first_lane end_lane room is_buffer blocks_lane side")
-_LANE = layout("origin target ticks follow opposite crossing")
+_NODE = layout("first_lane end_lane room is_buffer blocks_lane side first_rival end_rival")
+_LANE = layout("origin target ticks loaded_ticks follow opposite crossing first_rival end_rival")
+# A lane or a node that is too close to use at the same time; the other of the two fields is -1.
+_RIVAL = layout("lane node")
 _STATION = layout("node ticks changeover first_way end_way")
 
 
@@ -53,6 +56,9 @@ class Graph(NamedTuple):
     """The lanes that end at stations: a station's are those from its `first_way` up to its `end_way`."""
     travel: Ints
     """`travel[station, node]` is the shortest drive to a station. The last row is to any buffer."""
+    haul: Ints
+    """The same for a loaded vehicle."""
+    rivals: Table
     swap_stations: Ints
     gap: int
     longest_drive: int
@@ -76,25 +82,30 @@ class Network:
         self.station_number = {station: number for number, station in enumerate(site.stations)}
         self.lane_ends = sorted(site.lanes, key=lambda ends: self.node_number[ends[0]])
         self.lane_number = {ends: number for number, ends in enumerate(self.lane_ends)}
+        self._rivals: list[tuple[float, ...]] = []
         self._backwards: nx.DiGraph[str] = nx.DiGraph()
         self._backwards.add_nodes_from(site.nodes)
         for a, b in site.lanes:
             wait = self.closure.seconds * ((a, b) in self.closure.lanes)
-            self._backwards.add_edge(b, a, weight=ticks(site.drive_seconds(a, b) + wait))
+            empty, loaded = (ticks(site.drive_seconds(a, b, is_loaded) + wait) for is_loaded in (False, True))
+            self._backwards.add_edge(b, a, empty=empty, loaded=loaded)
         self.ladder = find_ladder(site)
         stations = list(site.stations.values())
         swaps = [i for i, s in enumerate(stations) if s.kind == "swap" and s.id not in self.closure.stations]
         station_table, ways_in = self._stations()
         by_length = sorted(site.lanes, key=lambda ends: site.drive_seconds(*ends))
+        travel = self._travel_table("empty")
         self.graph = Graph(
             nodes=self._nodes(),
             lanes=self._lanes(),
             stations=station_table,
             ways_in=ways_in,
-            travel=np.array([self._travel_to(nodes) for nodes in [*([s.node] for s in stations), site.buffers]]),
+            travel=travel,
+            haul=self._travel_table("loaded") if site.vehicle.speed_loaded else travel,
+            rivals=filled(_RIVAL, self._rivals),
             swap_stations=np.array(swaps, np.int64),
             gap=ticks(self.spacing.node_gap),
-            longest_drive=2 * sum(map(ticks, {a: site.drive_seconds(a, b) for a, b in by_length}.values())),
+            longest_drive=2 * sum(map(ticks, {a: site.drive_seconds(a, b, True) for a, b in by_length}.values())),
         )
 
     def seconds_to_swap(self, node: str) -> float:
@@ -140,6 +151,7 @@ class Network:
                     node.places > 0,
                     self.site.blocks_lane(node.id),
                     self.ladder.sides.get(node.id, OFF_LADDER),
+                    *self._list_rivals(node.id, node.id),
                 )
             )
         return filled(_NODE, rows)
@@ -153,9 +165,11 @@ class Network:
                     self.node_number[a],
                     self.node_number[b],
                     drive,
+                    ticks(self.site.drive_seconds(a, b, loaded=True)),
                     follow,
                     self.lane_number.get((b, a), -1),
                     self.ladder.crossings.get((a, b), OFF_LADDER),
+                    *self._list_rivals(a, b),
                 )
             )
         return filled(_LANE, rows)
@@ -182,6 +196,16 @@ class Network:
         out_and_in = sum(ticks(self.site.drive_seconds(*way)) for way in ways)
         return ticks(self.spacing.node_gap) + out_and_in
 
-    def _travel_to(self, targets: list[str]) -> list[int]:
-        reached = nx.multi_source_dijkstra_path_length(self._backwards, set(targets))
-        return [int(reached.get(node, NOWHERE)) for node in self.site.nodes]
+    def _list_rivals(self, origin: str, target: str) -> tuple[int, int]:
+        first = len(self._rivals)
+        for a, b in rivals_of(self.site).get(place_of(origin, target), ()):
+            self._rivals += [(self.lane_number[ends], -1) for ends in ((a, b), (b, a)) if ends in self.lane_number]
+            self._rivals += [(-1, self.node_number[a])] * (a == b)
+        return first, len(self._rivals)
+
+    def _travel_table(self, weight: str) -> Ints:
+        rows = []
+        for targets in [*({station.node} for station in self.site.stations.values()), set(self.site.buffers)]:
+            reached = nx.multi_source_dijkstra_path_length(self._backwards, targets, weight=weight)
+            rows.append([int(reached.get(node, NOWHERE)) for node in self.site.nodes])
+        return np.array(rows, np.int64)

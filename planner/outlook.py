@@ -194,7 +194,7 @@ def after_task(
         )
         total += _gain(problem, floor, queues, outlook, row.source, time)
         node, time = graph.stations[row.source].node, time + graph.stations[row.source].ticks
-    time = max(time + graph.travel[row.destination, node], 0 if row.is_import else floor.docks[row.quay].imports_done)
+    time = max(time + graph.haul[row.destination, node], 0 if row.is_import else floor.docks[row.quay].imports_done)
     time = _first_slot(problem, windows, row.destination, time, number)
     total += _gain(problem, floor, queues, outlook, row.destination, time)
     time += graph.stations[row.destination].ticks

@@ -17,7 +17,7 @@ _SWAPS_FORESEEN = 64
 
 _TASK = layout("source destination release quay is_import first_import end_import carrier", "urgency")
 # `worker` is a vehicle's place among the workers, or NONE if it takes no new tasks.
-_START = layout("node free arrived cargo worker must_swap", "battery drain")
+_START = layout("node free arrived cargo worker must_swap is_loaded", "battery drain")
 _DOCK = layout("free user")
 _RULES = layout(
     "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
@@ -54,6 +54,7 @@ def build_problem(network: Network, batch: Batch) -> Problem:
             task_number[start.cargo] if start.cargo else NONE,
             place.get(number, NONE),
             start.must_swap,
+            bool(start.cargo or start.keeps_box),
             start.battery,
             start.drain,
         )

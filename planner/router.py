@@ -22,11 +22,11 @@ NO_CROSSING = -2
 
 # A goal's `lane` is the one by which the vehicle must arrive, or NONE. Its `crossing` is the only one of a
 # ladder that the vehicle may take: NONE for any, and NO_CROSSING for none.
-_GOAL = layout("station not_before lane crossing action task")
+_GOAL = layout("station not_before lane crossing action task loaded")
 # `stage` counts the goals done; `ready` is the soonest that the next one could begin.
 _LABEL = layout("node stage earliest latest arrived work_start parent lane driven ready sibling")
 _HOP = layout("priority remaining label lane time")
-_QUERY = layout("vehicle goals aim labels hops overflow")
+_QUERY = layout("vehicle goals aim parks_loaded labels hops overflow")
 
 _STAGE_PRIORITY = 1 << 50
 _GAPS_TO_SPARE = 16
@@ -56,6 +56,12 @@ def _sooner(one: Row, priority: int, remaining: int) -> bool:
 @inlined
 def _travel_row(router: Router, stage: int) -> int:
     return router.goals[stage].station if stage < router.query[0].goals else router.query[0].aim
+
+
+@inlined
+def drive_ticks(router: Router, stage: int, lane: Row) -> int:
+    is_loaded = router.goals[stage].loaded if stage < router.query[0].goals else router.query[0].parks_loaded
+    return lane.loaded_ticks if is_loaded else lane.ticks
 
 
 @inlined
@@ -232,24 +238,23 @@ def find_route(graph: Graph, windows: Windows, router: Router, node: int, time: 
     while query.hops > 0 and not query.overflow:
         priority, parent, number, time = _pop(router)
         before, lane = router.labels[parent], graph.lanes[number]
-        opens, closes = entry_window(graph, windows, number, time, before.latest, query.vehicle)
+        drive = drive_ticks(router, before.stage, lane)
+        opens, closes = entry_window(graph, windows, number, drive, time, before.latest, query.vehicle)
         if opens > before.latest or opens >= NEVER:
             continue
         if _priority(graph, router, before, number, opens)[0] > priority:
             _push(graph, router, parent, number, opens)
             continue
         latest = min(closes - 1, before.latest)
-        label = _draft(router, parent, number, lane.target, opens + lane.ticks, latest + lane.ticks)
-        label.driven += lane.ticks
-        next_try = _arrive(graph, windows, router, label) - lane.ticks + 1
+        label = _draft(router, parent, number, lane.target, opens + drive, latest + drive)
+        label.driven += drive
+        next_try = _arrive(graph, windows, router, label) - drive + 1
         if _is_parked(graph, router, label):
             return query.labels
         may_be_trapped = label.work_start != NONE and label.latest < NEVER
         _admit(graph, router)
         if may_be_trapped:  # Then the way out may be to drive on and come back for the work.
-            _draft(
-                router, parent, number, lane.target, opens + lane.ticks, next_try - 1 + lane.ticks
-            ).driven += lane.ticks
+            _draft(router, parent, number, lane.target, opens + drive, next_try - 1 + drive).driven += drive
             _admit(graph, router)
         if next_try <= before.latest and next_try < NEVER:
             _push(graph, router, parent, number, next_try)

@@ -42,7 +42,7 @@ def _choose(work: Workspace, queues: Queues, taste: Taste, number: int) -> int:
         row = problem.tasks[task]
         _, unload = forecast(problem, floor, row, number)
         source = problem.graph.stations[row.source]
-        waste = unload - vehicle.free - source.ticks - problem.graph.travel[row.destination, source.node]
+        waste = unload - vehicle.free - source.ticks - problem.graph.haul[row.destination, source.node]
         waste += int(taste.driving * problem.graph.travel[row.source, vehicle.node])
         busy = (queues.work_left[row.source] / horizon) ** 2 + (queues.work_left[row.destination] / horizon) ** 2
         score = waste / TICKS_PER_SECOND - taste.relief * busy - taste.urgency * row.urgency

@@ -58,7 +58,7 @@ class Stylist:
     def __init__(self, problem: Problem) -> None:
         tasks, stations = problem.tasks, problem.graph.stations
         self._problem, self._is_import = problem, tasks.is_import == 1
-        drive = problem.graph.travel[tasks.destination, stations.node[tasks.source]]
+        drive = problem.graph.haul[tasks.destination, stations.node[tasks.source]]
         self._least = stations.ticks[tasks.source] + stations.ticks[tasks.destination] + drive
         self.unit = max(float(self._least.mean()), 1.0)
         imports, quays = np.bincount(tasks.quay[self._is_import], minlength=len(stations)), np.unique(tasks.quay)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.jit import FOREVER, NEVER, Ints, Table, compiled, inlined, layout, table
+from planner.jit import FOREVER, NEVER, Ints, Row, Table, compiled, inlined, layout, table
 from planner.network import UNLIMITED, Graph
 
 # `reach` is the latest end of this span and all before it, so a search can skip the past.
@@ -89,6 +89,24 @@ def release(windows: Windows, resource: int, owner: int, time: int) -> None:
 
 
 @inlined
+def resource_of(graph: Graph, rival: Row) -> int:
+    if rival.lane >= 0:
+        return entries_of(graph, rival.lane)
+    return touches_of(rival.node) if graph.nodes[rival.node].blocks_lane else stays_of(rival.node)
+
+
+@compiled
+def _block_rivals(
+    graph: Graph, windows: Windows, place: Row, start: int, end: int, owner: int, provisional: bool
+) -> None:
+    """Nobody is on a lane or node that is too close, from a gap before a use until a gap after it."""
+    for index in range(place.first_rival, place.end_rival):
+        rival = graph.rivals[index]
+        lead = graph.gap + (graph.lanes[rival.lane].loaded_ticks if rival.lane >= 0 else 0)
+        block(windows, resource_of(graph, rival), start - lead + 1, end + graph.gap, owner, provisional)
+
+
+@inlined
 def block_touch(graph: Graph, windows: Windows, node: int, time: int, owner: int, provisional: bool) -> None:
     """Eq. 19 and 21: two vehicles' touches of a node are a gap apart."""
     block(windows, touches_of(node), time - graph.gap + 1, time + graph.gap, owner, provisional)
@@ -102,6 +120,8 @@ def block_stay(
         block(windows, stays_of(node), arrive, leave + 1, owner, provisional)
     if graph.nodes[node].blocks_lane:
         block(windows, touches_of(node), arrive, leave + 1, owner, provisional)
+    if graph.nodes[node].end_rival > graph.nodes[node].first_rival:
+        _block_rivals(graph, windows, graph.nodes[node], arrive, leave, owner, provisional)
 
 
 @inlined
@@ -110,11 +130,14 @@ def block_drive(
 ) -> None:
     """Eq. 20: nobody comes the other way. Nobody overtakes or follows too closely either."""
     lane = graph.lanes[number]
-    if lane.follow > 0:
+    catching_up = lane.loaded_ticks - lane.ticks
+    if lane.end_rival > lane.first_rival:
+        _block_rivals(graph, windows, lane, enter, leave, owner, provisional)
+    if lane.follow + catching_up > 0:
         last_entry = leave - lane.ticks + lane.follow
-        block(windows, entries_of(graph, number), enter - lane.follow + 1, last_entry, owner, provisional)
+        block(windows, entries_of(graph, number), enter - lane.follow - catching_up + 1, last_entry, owner, provisional)
     if lane.opposite >= 0:
-        first_entry = enter - graph.lanes[lane.opposite].ticks
+        first_entry = enter - graph.lanes[lane.opposite].loaded_ticks
         block(windows, entries_of(graph, lane.opposite), first_entry, leave, owner, provisional)
 
 
@@ -131,16 +154,18 @@ def free_window(windows: Windows, resource: int, time: int, vehicle: int) -> tup
 
 
 @inlined
-def entry_window(graph: Graph, windows: Windows, number: int, time: int, latest: int, vehicle: int) -> tuple[int, int]:
+def entry_window(
+    graph: Graph, windows: Windows, number: int, drive: int, time: int, latest: int, vehicle: int
+) -> tuple[int, int]:
     """The first stretch of times at which a vehicle may set off along a lane and reach its far node."""
     lane = graph.lanes[number]
     while time <= latest and time < NEVER:
         time, origin_closes = free_window(windows, touches_of(lane.origin), time, vehicle)
         entry, lane_closes = free_window(windows, entries_of(graph, number), time, vehicle)
-        arrival, target_closes = free_window(windows, touches_of(lane.target), entry + lane.ticks, vehicle)
-        if arrival - lane.ticks == time:
-            return time, min(origin_closes, lane_closes, target_closes - lane.ticks)
-        time = arrival - lane.ticks
+        arrival, target_closes = free_window(windows, touches_of(lane.target), entry + drive, vehicle)
+        if arrival - drive == time:
+            return time, min(origin_closes, lane_closes, target_closes - drive)
+        time = arrival - drive
     return FOREVER, FOREVER
 
 

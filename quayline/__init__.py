@@ -2,7 +2,7 @@
 
 from quayline._audit import Audit, Violation, audit
 from quayline._site_file import load_site
-from quayline._task_file import read_tasks
+from quayline._tasklist.reader import read_tasks
 from quayline.errors import InputError, QuaylineError
 from quayline.schedule import Schedule, Step, Timeline, read_schedule
 from quayline.site import Lane, Node, Site, Station, VehicleSpec

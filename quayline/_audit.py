@@ -1,4 +1,4 @@
-"""Check a plan or a recorded run against the terminal's rules. Shares no code with planner or traffic."""
+"""Check a plan or a recorded run against the terminal's rules. It shares only the site's geometry with the planner."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from quayline.internal.rivals import Place, rivals_of
 from quayline.schedule import Schedule, Step, Timeline, makespan_of
 from quayline.site import Site
 from quayline.task import Task
@@ -42,7 +43,7 @@ def audit(
             found.append(Violation("continuity", f"{timeline.id} starts on unknown node {timeline.start!r}"))
             continue
         found += [*auditor.route(timeline), *auditor.cargo(timeline), *auditor.battery(timeline)]
-    found += [*auditor.crossings(), *auditor.lane_use(), *auditor.room(), *auditor.deliveries()]
+    found += [*auditor.crossings(), *auditor.lane_use(), *auditor.room(), *auditor.clearance(), *auditor.deliveries()]
     makespan = makespan_of(schedule.vehicles)
     if abs(makespan - schedule.makespan) > _TOLERANCE:
         found.append(Violation("makespan", f"stated as {schedule.makespan:g} s, but it is {makespan:g} s"))
@@ -78,6 +79,7 @@ class _Auditor:
 
     def route(self, timeline: Timeline) -> Iterator[Violation]:
         name, node = timeline.id, timeline.start
+        loaded = False
         since, clock, worked = timeline.joined_at or 0.0, timeline.joined_at or 0.0, False
         for step in timeline.steps:
             what = f"{name}'s {step.do} at {step.start:g} s"
@@ -85,7 +87,7 @@ class _Auditor:
                 yield Violation("continuity", f"{what} overlaps its previous step")
             clock = step.end
             if step.do != "move":
-                worked = True
+                worked, loaded = True, step.do == "load"
                 yield from self._work(what, step, node)
                 continue
             if step.origin != node or (node, step.target) not in self.site.lanes:
@@ -95,7 +97,7 @@ class _Auditor:
                 self.stays[node].append(_Span(since, step.start, name))
                 if not (worked or self.executed or self.site.nodes[node].places):
                     yield Violation("waiting", f"{name} waits on {node} from {since:g} s, outside a buffer")
-            yield from self._duration(what, step, self.site.drive_seconds(node, step.target))
+            yield from self._duration(what, step, self.site.drive_seconds(node, step.target, loaded))
             self.touches[node].append((step.start, name))
             self.touches[step.target].append((step.end, name))
             lane = min(node, step.target), max(node, step.target)
@@ -151,7 +153,7 @@ class _Auditor:
         for step in timeline.steps:
             driving = 0.0
             if step.do == "move" and (step.origin, step.target) in self.site.lanes:
-                driving = self.site.drive_seconds(step.origin, step.target)
+                driving = self.site.drive_seconds(step.origin, step.target, loaded)
             standing = (step.start if step.do == "swap" else step.end) - clock - driving
             level -= standing * spec.drain_standing
             level -= driving * (spec.drain_loaded if loaded else spec.drain_empty)
@@ -196,6 +198,18 @@ class _Auditor:
             for stay, earlier in _overlaps(stays) if self.site.room(node) < math.inf else ():
                 if len(earlier) >= self.site.room(node):
                     yield Violation("room", f"{stay.vehicle} stops on {node} at {stay.start:g} s, which is full")
+
+    def clearance(self) -> Iterator[Violation]:
+        def uses(place: Place) -> list[_Span]:
+            spans = self.stays[place[0]] if place[0] == place[1] else self.drives[place]
+            return [span._replace(origin="-".join(dict.fromkeys(place))) for span in spans]
+
+        for place, rivals in rivals_of(self.site).items():
+            for rival in (rival for rival in rivals if rival > place):
+                for span, earlier in _overlaps([*uses(place), *uses(rival)]):
+                    for other in (o for o in earlier if o.origin != span.origin and o.vehicle != span.vehicle):
+                        scene = f"{span.vehicle} on {span.origin} and {other.vehicle} on {other.origin}"
+                        yield Violation("clearance", f"{scene} are too close at {span.start:g} s")
 
     def deliveries(self) -> Iterator[Violation]:
         imports: dict[str, list[Task]] = defaultdict(list)

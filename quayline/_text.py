@@ -27,16 +27,21 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def read_text(path: FilePath) -> str:
-    """Return a file's text with plain line ends. A code page is never guessed."""
-    data = read_bytes(path)
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(data: bytes, path: FilePath, encoding: str | None = None) -> str:
+    """A file's text with plain line ends. Without `encoding`, a code page is never guessed."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: is a workbook or an archive, not text; save it as CSV (UTF-8)")
-    encoding = _encoding(data)
+        raise InputError(f"{path}: is an archive or a workbook in a form that cannot be read; save it as text (UTF-8)")
+    encoding = _encoding(data) if not encoding or data.startswith(codecs.BOM_UTF8) or b"\0" in data[:4] else encoding
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: is not {encoding.upper()} text; save it as UTF-8") from None
+    except (LookupError, ValueError):
+        raise InputError(f"{quote(encoding)} is no known encoding; try cp1252, cp1250 or utf-8") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -48,11 +48,14 @@ class Table:
             raise self.error(f"{key} is missing")
         return self.raw[key]
 
-    def entries(self, key: str, *keys: str) -> Iterator["Table"]:
+    def items(self, key: str) -> list[tuple[Any, str]]:
+        """A list's items, each with its place."""
         if not isinstance(self.value(key), list):
             raise self.error(f"{key} must be a list")
-        for number, raw in enumerate(self.raw[key], 1):
-            yield Table(raw, f"{self.place}, entry {number} of {key}", *keys)
+        return [(raw, f"{self.place}, entry {number} of {key}") for number, raw in enumerate(self.raw[key], 1)]
+
+    def entries(self, key: str, *keys: str) -> Iterator["Table"]:
+        return (Table(raw, place, *keys) for raw, place in self.items(key))
 
     def name(self, key: str) -> str:
         value = self.value(key)

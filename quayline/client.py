@@ -236,9 +236,9 @@ class Client:
 def _spec(task: Task | tasks_pb2.TaskSpec) -> tasks_pb2.TaskSpec:
     if not isinstance(task, Task):
         return task
-    if task.release:
+    if task.release or task.due is not None:
         raise InputError(
-            f"task {task.id!r}: release counts from the start of a run, which a controller does not have; "
-            "submit the task when it is ready, or as a TaskSpec with a release_time"
+            f"task {task.id!r}: release and due count from the start of a run, which a controller does not have; "
+            "submit the task when it is ready, or as a TaskSpec with a release_time or due_time"
         )
     return task_spec(task)

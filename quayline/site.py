@@ -18,6 +18,8 @@ class Node:
     y: float
     places: float = 0
     """Vehicles that may wait beside the lane: 0 if this is no buffer, infinity if unlimited."""
+    in_lane: bool = False
+    """For a buffer of one place: the waiting vehicle blocks the node."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Lane:
     origin: str
     target: str
     length: float
+    speed_limit: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,9 @@ class VehicleSpec:
     drain_loaded: float
     swap_below: float
     swap_if_free_below: float
+    speed_loaded: float | None = None
+    """If that is less than `speed`."""
+    safety_distance: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +77,15 @@ class Site:
     def buffers(self) -> list[str]:
         return [node.id for node in self.nodes.values() if node.places]
 
-    def drive_seconds(self, origin: str, target: str) -> float:
-        return self.lanes[origin, target].length / self.vehicle.speed
+    @property
+    def safety_distance(self) -> float:
+        """Lanes and nodes that are closer than this are never used by two vehicles at once."""
+        spec = self.vehicle
+        return spec.headway * spec.speed if spec.safety_distance is None else spec.safety_distance
+
+    def drive_seconds(self, origin: str, target: str, loaded: bool = False) -> float:
+        lane, spec = self.lanes[origin, target], self.vehicle
+        return lane.length / min(lane.speed_limit, (spec.speed_loaded if loaded else None) or spec.speed)
 
     def room(self, node: str) -> float:
         """How many vehicles can stand on a node at once."""
@@ -81,7 +94,7 @@ class Site:
     def blocks_lane(self, node: str) -> bool:
         """Whether a vehicle that stands on a node keeps others from driving over it."""
         station = self.station_at.get(node)
-        return station.in_lane if station else not self.nodes[node].places
+        return station.in_lane if station else self.nodes[node].in_lane or not self.nodes[node].places
 
     def deal(self, vehicles: int) -> dict[str, str]:
         """Name a fleet and deal it over the buffers in file order: vehicle id to start node."""

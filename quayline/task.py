@@ -1,6 +1,6 @@
 """A container move between a quay crane and a yard crane."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +11,7 @@ from quayline.site import Site
 TaskKind = Literal["import", "export"]
 
 LATEST_RELEASE = 366 * 86400.0
+HIGHEST_PRIORITY = 9
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,12 @@ class Task:
     yard_crane: str
     release: float = 0.0
     """Seconds from the start of the run. The box is not loaded earlier."""
+    container: str = ""
+    due: float | None = None
+    """Seconds from the start of the run by which the box should be delivered."""
+    priority: int = 0
+    sequence: int | None = None
+    """A quay crane handles the boxes that have one in rising order."""
 
     @property
     def source(self) -> str:
@@ -57,12 +64,30 @@ def task_fault(task: Task, stations: Mapping[str, str]) -> tuple[str, str] | Non
             known = [name for name, kind in stations.items() if kind == field]
             listed = ", ".join(known[:6]) + (", …" if len(known) > 6 else "")
             return field, f"{field} {quote(crane)} is not one of this site's ({listed})"
+    if task.container and (fault := name_fault(task.container)):
+        return "container", f"container {fault}"
+    if abs(task.priority) > HIGHEST_PRIORITY:
+        return "priority", f"priority must be from {-HIGHEST_PRIORITY} to {HIGHEST_PRIORITY}, not {task.priority}"
+    if task.sequence is not None and not 0 <= task.sequence < 2**31:
+        return "sequence", f"sequence must be from 0 to {2**31 - 1}, not {task.sequence}"
     return None
+
+
+def sequence_faults(tasks: Iterable[Task]) -> Iterator[tuple[Task, str]]:
+    first: dict[tuple[str, int], Task] = {}
+    for task in tasks:
+        if (
+            task.sequence is not None
+            and (other := first.setdefault((task.quay_crane, task.sequence), task)) is not task
+        ):
+            yield task, f"sequence {task.sequence} at {task.quay_crane} is already that of {quote(other.id)}"
 
 
 def check_tasks(tasks: Iterable[Task], site: Site) -> None:
     """Raise `InputError` unless the tasks are distinct and fit the site."""
-    stations = station_kinds(site)
+    stations, tasks = station_kinds(site), list(tasks)
+    for task, cause in sequence_faults(tasks):
+        raise InputError(f"task {quote(task.id)}: {cause}")
     seen: set[str] = set()
     for task in tasks:
         if fault := task_fault(task, stations):

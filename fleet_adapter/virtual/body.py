@@ -86,9 +86,9 @@ class Body:
             self.battery, self.is_flat, self.timeline.flat_at = 0.0, True, self._recorded(until)
         self.battery, self.clock = max(0.0, self.battery - (until - self.clock) * drain), until
 
-    def drive(self, point: str, x: float, y: float, metres: float, stretch: float) -> None:
+    def drive(self, point: str, x: float, y: float, metres: float, stretch: float, limit: float = math.inf) -> None:
         spec, stretch = self._site.vehicle, stretch * self.slowness
-        seconds = stretch * metres / spec.speed
+        seconds = stretch * metres / min(limit, (spec.speed_loaded if self.cargo else None) or spec.speed)
         extra = (spec.drain_loaded if self.cargo else spec.drain_empty) - spec.drain_standing
         drain = spec.drain_standing + extra / stretch
         self.activity = Activity("move", self.clock, self.clock + seconds, seconds, drain, point=point, x=x, y=y)

@@ -1,5 +1,8 @@
 """The virtual fleet without I/O: MQTT messages and the time go in, MQTT messages come out."""
 
+from collections.abc import Sequence
+from itertools import cycle
+
 from fleet_adapter.message import Message
 from fleet_adapter.virtual.body import Body
 from fleet_adapter.virtual.station import VirtualStation
@@ -13,9 +16,19 @@ Participant = VirtualVehicle | VirtualStation
 
 
 class VirtualFleet:
-    def __init__(self, site: Site, size: int, scale: TimeScale, now: float, delay: float = 0.0, seed: int = 0) -> None:
+    def __init__(
+        self,
+        site: Site,
+        size: int,
+        scale: TimeScale,
+        now: float,
+        delay: float = 0.0,
+        seed: int = 0,
+        versions: Sequence[str] = ("2.1.0",),
+    ) -> None:
         """The record counts time from `now`. Each drive and handling takes a random 0 to `delay` of its time longer."""
         self.world, self._epoch = World(site, scale, delay, seed), now
+        self._versions = cycle(versions)
         self.stations = {s.id: VirtualStation(s, self.world) for s in site.stations.values() if s.kind == "swap"}
         self.vehicles: dict[str, VirtualVehicle] = {}
         self._listeners: dict[str, Participant] = {station.topic: station for station in self.stations.values()}
@@ -33,7 +46,8 @@ class VirtualFleet:
 
     def add(self, name: str, node: str, now: float) -> VirtualVehicle:
         body = Body(name, node, self.world.site, self._epoch, now)
-        vehicle = self.vehicles[name] = VirtualVehicle(body, self.world, self.stations)
+        vehicle = self.vehicles[name] = VirtualVehicle(body, self.world, self.stations, next(self._versions))
+        self.world.own_vehicles.add(name)
         self._listeners |= {topic: vehicle for topic, _ in vehicle.subscriptions}
         return vehicle
 

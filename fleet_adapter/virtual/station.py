@@ -15,6 +15,7 @@ class VirtualStation:
         self._station, self._world = station, world
         self._request: Request | None = None
         self._is_swapping, self._last_done, self._faulty_until = False, "", -math.inf
+        self._blind_until = math.inf
         self._ready_at = [-math.inf] * (station.batteries or 0)
         """When each spare battery is charged, in order."""
         self._guest: Sleeper | None = None
@@ -34,6 +35,12 @@ class VirtualStation:
         self._world.outbox.append((self.topic, self.will(now)))
 
     def advance(self, now: float) -> None:
+        """It cannot see another maker's vehicle come in, so it swaps for that one as soon as it is asked."""
+        request = self._request
+        if request and now >= self._blind_until:
+            self.finish(request.request_id, now)
+        elif request and request.vehicle not in self._world.own_vehicles and self._begins(request, 0.0, now):
+            self._blind_until = now + self._station.seconds
         self._publish_state(now)
         if guest := self._guest:
             self._guest = None
@@ -55,10 +62,14 @@ class VirtualStation:
         self.advance(now)
 
     def admits(self, guest: Sleeper, request: Request, level: float, now: float) -> bool:
+        is_admitted = self._begins(request, level, now)
+        self._guest = None if is_admitted else guest
+        return is_admitted
+
+    def _begins(self, request: Request, level: float, now: float) -> bool:
         """Begin the swap, if it is the one that the controller has asked for and a battery is ready."""
         is_ready = now >= max([self._faulty_until, *self._ready_at[:1]])
         if self._is_swapping or self._request != request or not is_ready:
-            self._guest = guest
             return False
         if self._ready_at:
             charged_at = now + self._station.seconds + self._station.charge_seconds * (1 - level / 100)
@@ -77,6 +88,7 @@ class VirtualStation:
 
     def finish(self, action_id: str, now: float) -> None:
         self._request, self._is_swapping, self._last_done = None, False, action_id
+        self._blind_until = math.inf
         self._publish(Done(request_id=action_id))
         self._publish_state(now)
 
@@ -91,7 +103,10 @@ class VirtualStation:
             state.ready_in = [round(time - now, 3) for time in self._ready_at if time > now]
             state.charged = len(self._ready_at) - len(state.ready_in)
         self._publish(state)
-        self._world.wake(self, min((t for t in (self._faulty_until, *self._ready_at) if t > now), default=math.inf))
+        self._world.wake(
+            self,
+            min((t for t in (self._faulty_until, self._blind_until, *self._ready_at) if t > now), default=math.inf),
+        )
 
     def _publish(self, body: Body) -> None:
         self._world.outbox.append((self.topic, swap_protocol.message(self.name, body)))

@@ -21,7 +21,7 @@ def state_of(
     is_manual: bool,
     is_paused: bool,
 ) -> vda5050.State:
-    x, y = body.position
+    (x, y), apart = body.position, header["version"].startswith("3")
     return vda5050.State(
         **header,
         order_id=book.order_id,
@@ -34,7 +34,8 @@ def state_of(
         edge_states=[
             vda5050.EdgeState(edge_id=e.edge_id, sequence_id=e.sequence_id, released=e.released) for e, _ in book.ahead
         ],
-        action_states=[*book.states.values(), *instant],
+        action_states=[*book.states.values(), *(() if apart else instant)],
+        instant_action_states=list(instant) if apart else [],
         driving=body.is_driving and not (body.is_frozen or body.is_flat),
         paused=is_paused,
         battery_state=vda5050.Battery(battery_charge=round(body.battery, 3), charging=False),

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Literal
 
-from fleet_adapter import vda5050
-from fleet_adapter.message import BadMessageError, Message, decode
+from fleet_adapter import dialect, vda5050
+from fleet_adapter.message import BadMessageError, Message
+from fleet_adapter.profiles import INTERFACES
 from fleet_adapter.swap_protocol import Request
 from fleet_adapter.vda5050 import Action, ActionState, Address, Error, Reference, Sender
 from fleet_adapter.virtual.body import Activity, Body
@@ -26,12 +27,13 @@ _REMEMBERED = 4
 
 
 class VirtualVehicle:
-    def __init__(self, body: Body, world: World, stations: Mapping[str, VirtualStation]) -> None:
+    def __init__(self, body: Body, world: World, stations: Mapping[str, VirtualStation], version: str) -> None:
         self.body, self.name, self.wake_at = body, body.timeline.id, math.inf
         self.ailments: dict[Ailment, float] = {}
         """Each with its end."""
         self._world, self._site, self._stations = world, world.site, stations
-        self._sender = Sender(Address(MANUFACTURER, self.name), world.scale)
+        self._version, self._major = version, int(version[0])
+        self._sender = self._new_sender()
         self.topic = self._sender.address.topic("order")
         self._book, self._point = OrderBook(body.timeline.start), body.timeline.start
         self._instant: deque[ActionState] = deque(maxlen=_REMEMBERED)
@@ -71,8 +73,8 @@ class VirtualVehicle:
     def drive_by_hand(self, node: str, now: float) -> None:
         """In manual mode, along the lane from the node on which it stands."""
         self._catch_up(now)
-        target = self._site.nodes[node]
-        self.body.drive(node, target.x, target.y, self._site.lanes[str(self.body.node), node].length, 1.0)
+        target, lane = self._site.nodes[node], self._site.lanes[str(self.body.node), node]
+        self.body.drive(node, target.x, target.y, lane.length, 1.0, lane.speed_limit)
         self._report(now)
 
     def take_away(self, now: float) -> None:
@@ -90,9 +92,9 @@ class VirtualVehicle:
         self._catch_up(now)
         try:
             if message.topic == self.topic:
-                self._take_order(decode(message.payload, vda5050.Order))
+                self._take_order(dialect.read(message.payload, vda5050.Order, self._major))
             else:
-                for action in decode(message.payload, vda5050.InstantActions).actions:
+                for action in dialect.read(message.payload, vda5050.InstantActions, self._major).actions:
                     self._take_instant_action(action)
         except BadMessageError as error:
             self._warn("validationError", str(error), {})
@@ -138,6 +140,8 @@ class VirtualVehicle:
         elif action.action_type == vda5050.CANCEL_ORDER:
             state.action_status = "FAILED"
             self._warn("noOrderToCancel", "the vehicle is idle", {"actionId": action.action_id})
+        elif action.action_type == vda5050.CLEAR_INSTANT_ACTIONS:
+            self._instant.clear()
         elif action.action_type != vda5050.STATE_REQUEST:
             state.action_status, state.result_description = "FAILED", "unknown action"
 
@@ -165,8 +169,13 @@ class VirtualVehicle:
         if not (body.activity or is_broken or self._is_paused or body.is_flat or body.is_gone):
             self._begin_next()
 
+    def _new_sender(self) -> Sender:
+        sender = Sender(Address(INTERFACES[self._major], self._major, MANUFACTURER, self.name), self._world.scale)
+        sender.version = self._version
+        return sender
+
     def _restart(self) -> None:
-        self._book, self._sender = OrderBook(""), Sender(self._sender.address, self._world.scale)
+        self._book, self._sender = OrderBook(""), self._new_sender()
         self._must_forget = self._is_paused = False
         self._instant.clear()
         self._warnings.clear()
@@ -174,6 +183,8 @@ class VirtualVehicle:
 
     def _begin_next(self) -> None:
         body, book = self.body, self._book
+        if book.ahead and book.ahead[0][1].released and book.ahead[0][1].node_id == body.node and not book.actions_here:
+            book.arrive()  # A second node on the same spot.
         if book.actions_here:
             self._begin_action(book.actions_here[0])
         elif book.ahead and book.ahead[0][1].released:
@@ -182,7 +193,7 @@ class VirtualVehicle:
             x, y = node.node_position.x, node.node_position.y
             metres = math.dist((body.x, body.y), (x, y)) if edge.length is None else edge.length
             self._world.leave(self.name, self._point)
-            body.drive(node.node_id, x, y, metres, self._world.stretch())
+            body.drive(node.node_id, x, y, metres, self._world.stretch(), edge.max_speed or math.inf)
 
     def _begin_action(self, action: Action) -> None:
         body, world, station = self.body, self._world, self._site.station_at.get(self.body.node or "")

@@ -26,6 +26,7 @@ class World:
         self.paces: dict[str, float] = defaultdict(lambda: 1.0)
         """By station: the factor by which its work takes longer."""
         self.failed_cranes: list[str] = []
+        self.own_vehicles: set[str] = set()
         self.collisions: list[str] = []
         """Two vehicles on one hold point. A record has only the times at nodes, so it cannot show that."""
         self._standing: dict[str, str] = {}

@@ -29,13 +29,21 @@ STATION_KINDS = {code: kind for kind, code in STATION_KIND_CODES.items()}
 
 
 def task_spec(task: Task) -> tasks_pb2.TaskSpec:
-    """A task that is ready now. Its release counts from the start of a run, so it is the sender's to keep."""
-    kind = TASK_KIND_CODES.get(task.kind, tasks_pb2.TASK_KIND_UNSPECIFIED)
-    return tasks_pb2.TaskSpec(id=task.id, kind=kind, quay_crane=task.quay_crane, yard_crane=task.yard_crane)
+    """Without its release and due time. They count from the start of a run, so they are the sender's to add."""
+    return tasks_pb2.TaskSpec(
+        id=task.id,
+        kind=TASK_KIND_CODES.get(task.kind, tasks_pb2.TASK_KIND_UNSPECIFIED),
+        quay_crane=task.quay_crane,
+        yard_crane=task.yard_crane,
+        container=task.container,
+        priority=task.priority,
+        sequence=task.sequence,
+    )
 
 
-def plain_task(spec: tasks_pb2.TaskSpec, release: float) -> Task:
-    return Task(spec.id, cast(TaskKind, TASK_KINDS.get(spec.kind, "")), spec.quay_crane, spec.yard_crane, release)
+def plain_task(spec: tasks_pb2.TaskSpec, release: float, due: float | None = None) -> Task:
+    kind, sequence = cast(TaskKind, TASK_KINDS.get(spec.kind, "")), spec.sequence if spec.HasField("sequence") else None
+    return Task(spec.id, kind, spec.quay_crane, spec.yard_crane, release, spec.container, due, spec.priority, sequence)
 
 
 def plain_message(message: Message) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+from quayline.internal.rivals import rivals_of
 from quayline.site import Site
 
 Ends = tuple[str, str]
@@ -58,30 +59,48 @@ class Track:
         self.site = site
         self.points = {node.id: Point(node.id, node.x, node.y) for node in site.nodes.values()}
         self.courses = {ends: self._lay_out(ends) for ends in site.lanes}
+        self.rivals = rivals_of(site)
         self.clearance = site.vehicle.headway * site.vehicle.speed
         """Metres that two vehicles keep between them."""
         slowest = [*(s.seconds for s in site.stations.values()), *(site.drive_seconds(*ends) for ends in site.lanes)]
         self.far = max(20_000.0, 50 * max(slowest, default=0.0))
         """Seconds after which plans take an obstacle to be gone: far beyond any wait for a vehicle that moves."""
 
+    def course(self, origin: str, target: str, coarse: bool = False) -> Course:
+        """A `coarse` vehicle takes no hold points. It has cleared a node only when it reports the next."""
+        if not coarse:
+            return self.courses[origin, target]
+        seconds = self.site.drive_seconds(origin, target)
+        return Course([Post(target, seconds, False, 0)], seconds, 0)
+
+    def may_halt_on(self, node: str) -> bool:
+        """Whether a coarse vehicle can wait on a node that it only crosses, without needing a place there."""
+        return self.site.blocks_lane(node) or self.site.room(node) == math.inf
+
+    def lane_between(self, origin: str, target: str) -> Ends:
+        """The lane of two neighbouring points."""
+        return self.points[target].lane or self.points[origin].lane or (origin, target)
+
     def metres(self, origin: str, target: str) -> float:
         """The way between two neighbouring points."""
         start, end = self.points[origin], self.points[target]
         if end.lane is not None:
             return end.metres - start.metres
-        return self.site.lanes[start.lane or (origin, target)].length - start.metres
+        return self.site.lanes[self.lane_between(origin, target)].length - start.metres
 
     def following_gap(self, ends: Ends) -> float:
         """The least time between two entries into a lane that lets the second vehicle drive without a stop."""
         posts, gap = self.courses[ends].posts, 0.0
-        go = -self.site.vehicle.headway
+        go = -max(self.site.vehicle.headway, self.courses[ends].margin)
         for post in posts:
             if post.halts:
                 gap, go = max(gap, posts[post.ahead].offset - go), post.offset
         return gap
 
     def _lay_out(self, ends: Ends) -> Course:
-        seconds, headway = self.site.drive_seconds(*ends), self.site.vehicle.headway
+        # Hold points keep their distance in metres where a speed limit stretches it in time.
+        seconds, spec = self.site.drive_seconds(*ends), self.site.vehicle
+        headway = spec.headway * max(1.0, spec.speed / self.site.lanes[ends].speed_limit)
         margin = min(headway, 0.9 * seconds)
         gate, between = seconds - margin, seconds - 2 * margin
         if between > 0.01 * margin:

@@ -84,6 +84,10 @@ class TaskSpec(_message.Message):
     QUAY_CRANE_FIELD_NUMBER: _builtins.int
     YARD_CRANE_FIELD_NUMBER: _builtins.int
     RELEASE_TIME_FIELD_NUMBER: _builtins.int
+    CONTAINER_FIELD_NUMBER: _builtins.int
+    DUE_TIME_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    SEQUENCE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required. Up to 128 printable characters, chosen by the caller."""
     kind: Global___TaskKind.ValueType
@@ -92,9 +96,19 @@ class TaskSpec(_message.Message):
     """Required: the id of a quay crane of the site."""
     yard_crane: _builtins.str
     """Required: the id of a yard crane of the site."""
+    container: _builtins.str
+    """The box's number, or any text of up to 128 characters. It is only carried along."""
+    priority: _builtins.int
+    """From -9 to 9. Each step up makes the task's time count half as much again."""
+    sequence: _builtins.int
+    """A quay crane handles the open tasks that have one in rising order, whatever their kind."""
     @_builtins.property
     def release_time(self) -> _timestamp_pb2.Timestamp:
         """The box is not loaded earlier. If unset, it is ready now."""
+
+    @_builtins.property
+    def due_time(self) -> _timestamp_pb2.Timestamp:
+        """When the box should be delivered."""
 
     def __init__(
         self,
@@ -104,12 +118,18 @@ class TaskSpec(_message.Message):
         quay_crane: _builtins.str = ...,
         yard_crane: _builtins.str = ...,
         release_time: _timestamp_pb2.Timestamp | None = ...,
+        container: _builtins.str = ...,
+        due_time: _timestamp_pb2.Timestamp | None = ...,
+        priority: _builtins.int = ...,
+        sequence: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["release_time", b"release_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_sequence", b"_sequence", "due_time", b"due_time", "release_time", b"release_time", "sequence", b"sequence"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "kind", b"kind", "quay_crane", b"quay_crane", "release_time", b"release_time", "yard_crane", b"yard_crane"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sequence", b"_sequence", "container", b"container", "due_time", b"due_time", "id", b"id", "kind", b"kind", "priority", b"priority", "quay_crane", b"quay_crane", "release_time", b"release_time", "sequence", b"sequence", "yard_crane", b"yard_crane"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__sequence: _TypeAlias = _typing.Literal["sequence"]  # noqa: Y015
+    _WhichOneofArgType__sequence: _TypeAlias = _typing.Literal["_sequence", b"_sequence"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sequence) -> _WhichOneofReturnType__sequence | None: ...
 
 Global___TaskSpec: _TypeAlias = TaskSpec  # noqa: Y015
 

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 import grpc
 import structlog
 
-from fleet_adapter.adapter import SUBSCRIPTIONS, Adapter
+from fleet_adapter.adapter import Adapter, subscriptions
 from fleet_adapter.message import BadMessageError, Message
 from fleet_adapter.mqtt import MqttClient
 from quayline.internal.clock import Clock
@@ -28,11 +28,11 @@ class AdapterService:
     def __init__(self, settings: Settings, traffic: Peer) -> None:
         self._clock, self._traffic = Clock(settings.speed), traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
         self._metadata = traffic.metadata
-        self._core, self._news = Adapter(Track(settings.site), self._clock), Bell()
+        self._core, self._news = Adapter(Track(settings.site), self._clock, settings.profiles), Bell()
         self._dropped = 0
         self.mqtt = MqttClient(
             settings.broker,
-            SUBSCRIPTIONS,
+            subscriptions(settings.profiles.interfaces),
             self._receive,
             on_ready=lambda: _log.info("connected", broker=str(settings.broker)),
         )

@@ -15,11 +15,13 @@ _MODULES = {
         ("close", "open", "pause", "resume", "swap", "add", "retire", "remove", "operations"), "operations"
     ),
     "token": "tokens",
+    "doctor": "doctor",
+    "site": "sites",
     **dict.fromkeys(("plan", "verify"), "offline"),
     **dict.fromkeys(("simulate", "soak"), "simulating"),
     "bench": "bench",
 }
-_CONFIGURED = ("running", "clients", "operations")
+_CONFIGURED = ("running", "clients", "operations", "doctor")
 """The modules whose commands take their options from a settings file and the environment too."""
 
 
@@ -52,5 +54,8 @@ def build_app(first_argument: str) -> typer.Typer:
     for name in [first_argument] if first_argument in _MODULES else _MODULES:
         module = importlib.import_module(f"services.cli.{_MODULES[name]}")
         command = getattr(module, name, None) or getattr(module, f"{name}_")
-        app.command(name)(spread(command, _MODULES[name] in _CONFIGURED))
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(spread(command, _MODULES[name] in _CONFIGURED))
     return app

@@ -3,12 +3,13 @@
 import contextlib
 import json
 import time
+from datetime import datetime
 from typing import Annotated
 
 import grpc
 import typer
 
-from quayline._task_file import read_tasks_for
+from quayline._tasklist.reader import read_tasks_for
 from quayline._text import name_fault, summarise
 from quayline.client import Client, ServiceError
 from quayline.errors import InputError, QuaylineError
@@ -17,21 +18,21 @@ from quayline.v1 import fleet_pb2, tasks_pb2
 from services.cli import options, wording
 from services.cli.display import Progress, count, exit_status, note, printable, show_table
 from services.cli.feeder import OPEN_STATES, PATIENCE, Feeder
-from services.cli.groups import Connection
+from services.cli.groups import Connection, TaskFormat
 from services.cli.wording import word
 
 
 def submit(
     tasks: options.Tasks,
+    form: TaskFormat,
     connection: Connection,
     wait: Annotated[bool, typer.Option("--wait", help="Return only when every task is delivered.")] = False,
 ) -> None:
     """Send tasks to a controller, each at its release. A file with a fault sends nothing."""
     with connection.open() as client:
         site = client.get_site()
-        jobs = read_tasks_for(
-            tasks, {station.id: STATION_KINDS.get(station.kind, "") for station in site.site.stations}
-        )
+        stations = {station.id: STATION_KINDS.get(station.kind, "") for station in site.site.stations}
+        jobs = read_tasks_for(tasks, stations, form.encoding, form.moment() or datetime.now().astimezone())
         feeder = Feeder(client, jobs, site.speed)
         feeder.start()
         with Progress(len(jobs)) as progress:

@@ -27,7 +27,7 @@ def spread(command: Callable[..., None], is_configured: bool) -> Callable[..., N
     """The same command with one option for each field of its groups, and with --config if it `is_configured`."""
     parameters, grouped, keyword = [], {}, inspect.Parameter.KEYWORD_ONLY
     for parameter in inspect.signature(command).parameters.values():
-        if parameter.annotation in _GROUPS:
+        if parameter.annotation in (*_GROUPS, groups.TaskFormat):
             grouped[parameter.name] = parameter.annotation
             fields = dataclasses.fields(parameter.annotation)
             parameters += [inspect.Parameter(f.name, keyword, default=f.default, annotation=f.type) for f in fields]

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from quayline import QuaylineError, Task, load_site, read_schedule, read_tasks
+from quayline import QuaylineError, Task, load_site, read_schedule
 from quayline.client import Client, ServiceError
 from quayline.internal.names import plain_task
 from quayline.v1 import fleet_pb2, tasks_pb2
@@ -20,7 +20,7 @@ from services.cli.controller import Controller, Launch, running_controller
 from services.cli.demo_tasks import demo_tasks
 from services.cli.display import Progress, count, note
 from services.cli.feeder import Feeder
-from services.cli.groups import BrokerLogin, Door, Terminal, flags
+from services.cli.groups import BrokerLogin, Door, TaskFormat, Terminal, flags
 from services.cli.summary import report_run
 from services.cli.supervisor import quayline
 from services.shell.logs import configure_logs
@@ -31,9 +31,10 @@ _SECONDS_TO_JOIN = 60.0
 
 def demo(
     login: BrokerLogin,
+    form: TaskFormat,
     tasks: Annotated[
         Path | None,
-        typer.Argument(metavar="[TASKS]", help="A CSV file of tasks. Default: a stream that outlasts a battery."),
+        typer.Argument(metavar="[TASKS]", help="A file of tasks. Default: a stream that outlasts a battery."),
     ] = None,
     site: options.Site = "ladder",
     vehicles: options.Vehicles = 10,
@@ -52,7 +53,7 @@ def demo(
     """Run everything on this machine: broker, services, a virtual fleet, and tasks over gRPC."""
     terminal = load_site(site)
     terminal.deal(vehicles)
-    jobs = read_tasks(tasks, terminal) if tasks else demo_tasks(terminal, vehicles)
+    jobs = form.read(tasks, terminal) if tasks else demo_tasks(terminal, vehicles)
     configure_logs("demo", log_level)
     with tempfile.TemporaryDirectory(prefix="quayline-demo-") as folder:
         # The fleet writes its record itself, so it is kept even if the demo fails.

@@ -5,12 +5,14 @@ import os
 import secrets
 import ssl
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quayline._text import name_fault, read_bytes, read_text
+from quayline import Site, Task, read_tasks
+from quayline._text import name_fault, quote, read_bytes, read_text
 from quayline.client import DEFAULT_SERVER, Client
 from quayline.errors import InputError
 from services.cli import options
@@ -95,20 +97,39 @@ class Terminal:
     speed: options.Speed = 1.0
     algorithm: options.Algorithm = "ide-vns"
     seconds: options.RoundSeconds = 0.5
-    admit: Annotated[
-        str | None, typer.Option(metavar="ID,ID,...", help="The only vehicles that may join. Default: any.")
-    ] = None
+    profiles: options.Profiles = None
+    admit: options.Admit = None
     keep_days: Annotated[
         float, typer.Option(min=0, max=1e5, callback=options.number, help="How long history is kept. 0: for ever.")
     ] = 0.0
     max_open_tasks: Annotated[int, typer.Option(min=1, help="More unfinished tasks than this are refused.")] = 100_000
     log_level: options.LogLevel = options.Level.info
 
-    def admitted(self) -> frozenset[str] | None:
-        names = None if self.admit is None else [name.strip() for name in self.admit.split(",") if name.strip()]
-        for fault in filter(None, map(name_fault, names or ())):
-            raise InputError(f"--admit: an id {fault}")
-        return None if names is None else frozenset(names)
+
+def admitted_from(listed: str | None) -> frozenset[str] | None:
+    names = None if listed is None else [name.strip() for name in listed.split(",") if name.strip()]
+    for fault in filter(None, map(name_fault, names or ())):
+        raise InputError(f"--admit: an id {fault}")
+    return None if names is None else frozenset(names)
+
+
+@dataclass(frozen=True)
+class TaskFormat:
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The task file's code page, such as cp1252.")] = (
+        None
+    )
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The moment from which dates in the task file count.")
+    ] = None
+
+    def read(self, path: Path, site: Site) -> list[Task]:
+        return read_tasks(path, site, encoding=self.encoding, start=self.moment())
+
+    def moment(self) -> datetime | None:
+        try:
+            return datetime.fromisoformat(self.start).astimezone() if self.start else None
+        except (ValueError, OverflowError):
+            raise InputError(f"--start {quote(str(self.start))} is not of the form 2026-03-01T08:00") from None
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from typing import Annotated
 
 import typer
 
-from quayline import InputError, audit, load_site, read_schedule, read_tasks
+from quayline import InputError, audit, load_site, read_schedule
 from services.cli import options
 from services.cli.display import Progress, count, note, printable, show_table
+from services.cli.groups import TaskFormat
 
 
 def prepare_planner(algorithm: str, live: bool = True) -> None:
@@ -24,6 +25,7 @@ def prepare_planner(algorithm: str, live: bool = True) -> None:
 
 def plan(
     tasks: options.Tasks,
+    form: TaskFormat,
     site: options.Site = "ladder",
     vehicles: options.Vehicles = 10,
     seconds: Annotated[float | None, typer.Option(help="Search time. Default: 1.")] = None,
@@ -36,20 +38,16 @@ def plan(
         str, typer.Option(help="double, single (at the site's lower threshold) or single:PERCENT.")
     ] = "double",
     out: options.Out = None,
-    plot: Annotated[
-        Path | None, typer.Option(callback=options.writable, help="Draw the plan into this .png, .svg or .pdf file.")
-    ] = None,
+    plot: options.Plot = None,
 ) -> None:
     """Make one plan for a task list that is known in advance."""
     import planner
 
     if seconds is not None and evaluations is not None:
         raise InputError("give --seconds or --evaluations, not both")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: a plot's name must end in .png, .svg or .pdf")
     seconds = 1.0 if seconds is None else seconds
     terminal = load_site(site)
-    jobs = read_tasks(tasks, terminal)
+    jobs = form.read(tasks, terminal)
     terminal.deal(vehicles)
     prepare_planner(algorithm, live=False)
     with _ticking(None if evaluations else seconds):
@@ -89,7 +87,8 @@ def plan(
 
 def verify(
     schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A plan or a recorded run, as JSON.")],
-    tasks: Annotated[Path, typer.Option(help="The CSV file of its tasks.")],
+    tasks: Annotated[Path, typer.Option(help="The file of its tasks.")],
+    form: TaskFormat,
     site: options.Site = "ladder",
     vehicles: Annotated[
         int | None, typer.Option(min=1, max=1000, help="Also demand this fleet, full and dealt over the buffers.")
@@ -100,7 +99,7 @@ def verify(
 ) -> None:
     """Check a schedule against the terminal's rules."""
     terminal = load_site(site)
-    result = audit(read_schedule(schedule), terminal, read_tasks(tasks, terminal), executed=executed, vehicles=vehicles)
+    result = audit(read_schedule(schedule), terminal, form.read(tasks, terminal), executed=executed, vehicles=vehicles)
     for violation in result.violations:
         print(printable(str(violation)))
     if result.violations:

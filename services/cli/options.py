@@ -22,8 +22,8 @@ class Level(StrEnum):
     error = "error"
 
 
-def number(value: float) -> float:
-    if math.isnan(value):
+def number(value: float | None) -> float | None:
+    if value is not None and math.isnan(value):
         raise typer.BadParameter("must be a number")
     return value
 
@@ -38,6 +38,12 @@ def writable(path: Path | None) -> Path | None:
     return path
 
 
+def _picture(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    return writable(path)
+
+
 def _address(server: str) -> str:
     host, _, port = server.rpartition(":")
     if not (host and port.isascii() and port.isdigit() and 0 < int(port) < 65536) or "/" in host:
@@ -45,7 +51,7 @@ def _address(server: str) -> str:
     return server
 
 
-Tasks = Annotated[Path, typer.Argument(metavar="TASKS", help="A CSV file of tasks.")]
+Tasks = Annotated[Path, typer.Argument(metavar="TASKS", help="A CSV, TSV, JSON Lines or xlsx file of tasks.")]
 Site = Annotated[str, typer.Option(help="A site file, or ladder, ladder-tight, ladder-one-way or deep-sea.")]
 Vehicles = Annotated[int, typer.Option(min=1, max=1000, help="Full vehicles, dealt over the buffers.")]
 Speed = Annotated[float, typer.Option(min=0.01, max=1000, callback=number, help="Terminal seconds in a real second.")]
@@ -66,3 +72,6 @@ MqttPort = Annotated[
 ]
 LogLevel = Annotated[Level, typer.Option(help="The least important logs to show.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Profiles = Annotated[Path | None, typer.Option(metavar="FILE", help="How each make of vehicle differs.")]
+Admit = Annotated[str | None, typer.Option(metavar="ID,ID,...", help="The only vehicles that may join. Default: any.")]
+Plot = Annotated[Path | None, typer.Option(callback=_picture, help="Draw it into this .png, .svg or .pdf file.")]

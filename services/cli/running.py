@@ -9,15 +9,17 @@ from typing import Annotated
 import typer
 
 from fleet_adapter.mqtt import Broker
+from fleet_adapter.profiles import read_profiles
+from fleet_adapter.vda5050 import VERSIONS
 from fleet_adapter.virtual.emulator import Emulator
 from fleet_adapter.virtual.fleet import VirtualFleet
-from quayline import InputError, Schedule, Site, load_site
-from quayline._text import read_bytes
+from quayline import InputError, Schedule, load_site
+from quayline._text import quote, read_bytes
 from quayline.internal.clock import Clock
 from services.cli import options
 from services.cli.controller import Launch, running_controller
 from services.cli.display import count, note
-from services.cli.groups import BrokerLogin, Door, Peers, Terminal
+from services.cli.groups import BrokerLogin, Door, Peers, Terminal, admitted_from
 from services.shell.logs import configure_logs
 from services.shell.settings import Settings
 from services.shell.tasks import stop_signal, until_first_ends
@@ -42,7 +44,13 @@ def up(
 ) -> None:
     """Run the four services, and a broker unless one is named, until Ctrl-C."""
     # A wrong setting should be named once, and not by each service.
-    _ = load_site(terminal.site), terminal.admitted(), door.tls(), door.users and Users(door.users)
+    _ = (
+        load_site(terminal.site),
+        read_profiles(terminal.profiles),
+        admitted_from(terminal.admit),
+        door.tls(),
+        door.users and Users(door.users),
+    )
     door.check(warn=False)
     configure_logs("supervisor", terminal.log_level)
     launch = Launch(terminal, broker, login, door, grpc_port, http_port, mqtt_port)
@@ -72,10 +80,11 @@ def serve(
         site=load_site(terminal.site),
         data=terminal.data,
         broker=login.at(broker) if is_adapter else Broker.parse(broker),
+        profiles=read_profiles(terminal.profiles if is_adapter else None),
         speed=terminal.speed,
         algorithm=terminal.algorithm,
         seconds=terminal.seconds,
-        admitted=terminal.admitted(),
+        admitted=admitted_from(terminal.admit),
         keep_days=terminal.keep_days,
         max_open_tasks=terminal.max_open_tasks,
         host=door.listen,
@@ -100,25 +109,32 @@ def emulate(
     broker: options.Broker = options.DEFAULT_BROKER,
     speed: options.Speed = 1.0,
     out: options.Out = None,
+    vda: Annotated[
+        str, typer.Option(metavar="VERSION,...", help="2.0, 2.1 or 3.0. Several are dealt over the vehicles.")
+    ] = "2.1",
     log_level: options.LogLevel = options.Level.info,
 ) -> None:
     """Run virtual vehicles and swap stations on a broker. Ctrl-C stops them and writes their record."""
     configure_logs("fleet", log_level)
     is_chatty = log_level in (options.Level.debug, options.Level.info)
-    record = asyncio.run(_emulate(load_site(site), vehicles, login.at(broker), Clock(speed), is_chatty))
+    if unknown := [version for version in vda.split(",") if version not in VERSIONS]:
+        raise InputError(f"--vda: {quote(unknown[0])} is not one of {', '.join(VERSIONS)}")
+    clock = Clock(speed)
+    fleet = VirtualFleet(load_site(site), vehicles, clock, clock.now(), versions=[VERSIONS[v] for v in vda.split(",")])
+    record = asyncio.run(_emulate(fleet, login.at(broker), clock, is_chatty))
     if out:
         record.write(out)
     delivered = sum(step.do == "unload" for vehicle in record.vehicles for step in vehicle.steps)
     print(f"{count(delivered, 'task')} delivered, {count(record.swaps, 'swap')}, makespan {record.makespan:.0f} s")
 
 
-async def _emulate(site: Site, vehicles: int, broker: Broker, clock: Clock, is_chatty: bool) -> Schedule:
-    emulator = Emulator(VirtualFleet(site, vehicles, clock, clock.now()), broker, clock)
+async def _emulate(fleet: VirtualFleet, broker: Broker, clock: Clock, is_chatty: bool) -> Schedule:
+    emulator = Emulator(fleet, broker, clock)
 
     async def announce() -> None:
         await emulator.connected()
         if is_chatty:
-            note(f"{count(vehicles, 'vehicle')} on {broker}; Ctrl-C stops them")
+            note(f"{count(len(fleet.vehicles), 'vehicle')} on {broker}; Ctrl-C stops them")
         await asyncio.Event().wait()
 
     await until_first_ends(stop_signal(), announce())

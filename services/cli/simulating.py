@@ -7,10 +7,11 @@ from typing import Annotated
 
 import typer
 
-from quayline import QuaylineError, load_site, read_tasks
+from quayline import QuaylineError, load_site
 from quayline._text import summarise
 from services.cli import options
 from services.cli.display import Progress, count, note, printable
+from services.cli.groups import TaskFormat
 from services.cli.offline import prepare_planner
 from services.cli.summary import report_run
 from services.shell.processes import in_processes
@@ -18,6 +19,7 @@ from services.shell.processes import in_processes
 
 def simulate(
     tasks: options.Tasks,
+    form: TaskFormat,
     site: options.Site = "ladder",
     vehicles: options.Vehicles = 10,
     seed: options.Seed = 0,
@@ -32,7 +34,7 @@ def simulate(
     from services.simulation.script import read_script
 
     terminal = load_site(site)
-    jobs = read_tasks(tasks, terminal)
+    jobs = form.read(tasks, terminal)
     faults = read_script(scenario, terminal, set(terminal.deal(vehicles)), {job.id for job in jobs}) if scenario else []
     simulation = Simulation(
         Scenario(terminal, jobs, vehicles, seed, algorithm, delay=delay, breakdowns=breakdowns, faults=faults)

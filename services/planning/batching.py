@@ -79,7 +79,16 @@ class Batching:
                 self.problems[box.id], is_able = cause, False
         cargo, takes_work = cut.cargo if is_able else "", is_able and self._takes_work(cut)
         return Start(
-            cut.vehicle, cut.node, cut.battery, cut.free, cut.arrived, cargo, takes_work, cut.drain, cut.must_swap
+            cut.vehicle,
+            cut.node,
+            cut.battery,
+            cut.free,
+            cut.arrived,
+            cargo,
+            takes_work,
+            cut.drain,
+            cut.must_swap,
+            cut.cargo != cargo,
         )
 
     @staticmethod

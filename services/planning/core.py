@@ -15,7 +15,8 @@ from services.planning.batching import Batching
 from services.planning.cancelling import Cancelling
 from services.planning.ledger import UNLOADED, Ledger
 from services.planning.reach import Reach
-from services.planning.rounds import Outcome, Round, live_network
+from services.planning.rounds import Outcome, Round
+from services.planning.spacing import live_network
 
 REPLAN_EVERY = 30.0
 """Seconds after which a plan is renewed even without news, unless it is a long one that traffic has whole."""
@@ -89,7 +90,9 @@ class Planning:
         }
         waiting = in_arrival_order(waiting)
         reach = Reach(self._track, snapshot, [*carried.values(), *waiting])
-        network = live_network(self._track, reach.closure).with_handling(snapshot.handling)
+        network = live_network(self._track, reach.closure, any(cut.coarse for cut in snapshot.cuts)).with_handling(
+            snapshot.handling
+        )
         batching = Batching(network, reach, snapshot, waiting, carried)
         self._flag(stuck, batching.problems if any(cut.available for cut in snapshot.cuts) else {}, now)
         # Boxes on board keep the turns that they had, or the last vehicle's would starve.

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import networkx as nx
 
 from planner.network import Closure
+from quayline.internal.rivals import place_of
 from quayline.internal.track import Ends, Track
 from quayline.internal.v1.traffic_pb2 import Cut, TakeSnapshotResponse
 from quayline.task import Task
@@ -15,7 +16,7 @@ class Reach:
     """If the site falls into parts, one is worked at a time: one whose vehicles need to swap, or else the busiest."""
 
     def __init__(self, track: Track, snapshot: TakeSnapshotResponse, tasks: Sequence[Task]) -> None:
-        self._site, self._long = track.site, track.far / 2
+        self._site, self._rivals, self._long = track.site, track.rivals, track.far / 2
         self.causes: dict[str, str] = dict(snapshot.closed_stations)
         """By station: why it cannot be used."""
         self._feeders: set[str] | None = None
@@ -51,6 +52,9 @@ class Reach:
             if station := site.station_at.get(node):
                 self.causes.setdefault(station.id, f"{station.id} is blocked by {vehicle or 'a vehicle'}")
         ways = {(drive.node, drive.target) for drive in snapshot.drives if drive.start < long <= drive.end}
+        for place in [*(place_of(*way) for way in ways), *((node, node) for node, _ in stays)] if self._rivals else ():
+            ways |= {rival for rival in self._rivals.get(place, ()) if rival[0] != rival[1]}
+            nodes |= {a for a, b in self._rivals.get(place, ()) if a == b}
         if not (ways or nodes):
             return set()
         return {(a, b) for a, b in site.lanes if b in nodes or (a, b) in ways or (b, a) in ways}

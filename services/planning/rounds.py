@@ -4,15 +4,14 @@ import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Carriage, Frozen, Objective, Start, Window
 from planner.budget import Budget
-from planner.network import Closure, Network, Spacing
+from planner.network import Network
 from planner.solve import Solved, solve
 from quayline.internal.names import ACTION_CODES
-from quayline.internal.track import Ends, Track
+from quayline.internal.track import Ends
 from quayline.internal.v1 import traffic_pb2
 from quayline.task import Task
 from services.planning.batching import battery_policy
@@ -20,13 +19,6 @@ from services.planning.cancelling import Verdicts
 
 _OBJECTIVE = Objective(makespan=1.0, mean_delivery=1.0, empty_driving=0.3)
 _SECONDS_THAT_DOUBLE_URGENCY = 600.0
-
-
-@lru_cache(maxsize=16)
-def live_network(track: Track, closure: Closure) -> Network:
-    """Plan with the changeover that can be driven: one vehicle's hold point out, the next one's in."""
-    follow = {ends: track.following_gap(ends) for ends in track.site.lanes}
-    return Network(track.site, Spacing(2 * track.site.vehicle.headway, follow), closure)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fleet_adapter.mqtt import Broker
+from fleet_adapter.profiles import Profiles
 from quayline.site import Site
 from services.shell.tls import Tls
 from services.shell.users import Users
@@ -16,6 +17,7 @@ class Settings:
     site: Site
     data: Path
     broker: Broker
+    profiles: Profiles
     speed: float
     algorithm: str
     seconds: float

@@ -7,6 +7,7 @@ from functools import partial
 
 from fleet_adapter.adapter import Adapter
 from fleet_adapter.message import Message
+from fleet_adapter.profiles import Profiles
 from planner.algorithms import Algorithm
 from planner.budget import Budget
 from quayline.internal.clock import TimeScale
@@ -35,10 +36,12 @@ class Controller:
         algorithm: Algorithm,
         evaluations: int,
         seed: int,
+        profiles: Profiles | None,
         on_event: Callable[[Event], None],
     ) -> None:
         self._track, self._agenda, self._scale, self._on_event = track, agenda, TimeScale(), on_event
         self._algorithm, self._evaluations, self._seed, self._planned_at = algorithm, evaluations, seed, -math.inf
+        self._profiles = profiles
         self.down: Counter[str] = Counter()
         """By service, and for the broker and the disk: how many outages it is in."""
         self.refusals: list[str] = []
@@ -205,4 +208,4 @@ class Controller:
         return traffic
 
     def _new_adapter(self) -> Adapter:
-        return Adapter(self._track, self._scale)
+        return Adapter(self._track, self._scale, self._profiles)

@@ -7,11 +7,15 @@ from typing import Any
 
 import networkx as nx
 
+from fleet_adapter.profiles import Profiles
+from fleet_adapter.vda5050 import VERSIONS
 from quayline import InputError, Site, Task
 from quayline._site_file import parse_site
 from quayline._toml import toml_text
 from services.simulation.engine import Scenario
 from services.simulation.script import ANY_NEIGHBOUR, KINDS, SERVICES, Fault
+
+Entry = dict[str, Any]
 
 _DRAINS = {"drain_standing": 0.012, "drain_empty": 0.015, "drain_loaded": 0.016}
 
@@ -21,8 +25,11 @@ _CALM = 3.0
 """How many such times pass between two spells of trouble."""
 
 
-def random_site_text(seed: int, stock: bool = False) -> str:
-    """A ragged grid with one-way lanes, dead ends, short and long lanes, small buffers and in-lane stations."""
+def random_site_text(seed: int, extras: bool = False) -> str:
+    """A ragged grid with one-way lanes, dead ends, short and long lanes, small buffers and in-lane stations.
+
+    The `extras` are what the independent judge does not know.
+    """
     chance = random.Random(f"site/{seed}")
     graph = nx.grid_2d_graph(chance.randint(3, 6), chance.randint(3, 4)).to_directed()
     for a, b in chance.sample(sorted(graph.edges), len(graph.edges) * chance.randint(0, 7) // 10):
@@ -32,7 +39,7 @@ def random_site_text(seed: int, stock: bool = False) -> str:
     cells = chance.sample(sorted(graph.nodes), len(graph.nodes))
     kinds = ["swap", *["quay_crane"] * chance.randint(1, 2), *["yard_crane"] * chance.randint(1, 3)]
     in_lane, unlimited = chance.random(), chance.choice((0, 0.5, 1))
-    stations: list[dict[str, Any]] = [
+    stations: list[Entry] = [
         {"id": f"{kind[0].upper()}{i}", "kind": kind, "node": "n{}_{}".format(*cell)}
         | {"seconds": chance.choice((20, 45.5, 120)), "in_lane": chance.random() < in_lane}
         for i, (kind, cell) in enumerate(zip(kinds, cells, strict=False))
@@ -41,9 +48,11 @@ def random_site_text(seed: int, stock: bool = False) -> str:
     buffers = {
         cell: chance.random() < unlimited or chance.randint(1, 3) for cell in rest[: chance.randint(2, len(rest))]
     }
-    nodes = [{"id": f"n{x}_{y}", "x": 60 * x, "y": 60 * y, "buffer": buffers.get((x, y), False)} for x, y in cells]
+    nodes: list[Entry] = [
+        {"id": f"n{x}_{y}", "x": 60 * x, "y": 60 * y, "buffer": buffers.get((x, y), False)} for x, y in cells
+    ]
     lengths = chance.choice(((60,), (7.3, 25, 40, 61.7, 200)))
-    lanes = [
+    lanes: list[Entry] = [
         {"from": "n{}_{}".format(*a), "to": "n{}_{}".format(*b), "one_way": not graph.has_edge(b, a)}
         | {"length": chance.choice(lengths)}
         for a, b in sorted(graph.edges)
@@ -52,16 +61,16 @@ def random_site_text(seed: int, stock: bool = False) -> str:
     drain = chance.choice((1, 1, 2))
     vehicle = {"speed": chance.choice((3.0, 4.0, 6.0)), "headway": chance.choice((2, 5, 7.5))}
     vehicle |= {key: drain * value for key, value in _DRAINS.items()} | {"swap_below": 10, "swap_if_free_below": 30}
-    if stock:
-        stations[0] |= {"batteries": chance.randint(3, 5), "charge_seconds": chance.choice((300, 900)) / drain}
+    if extras:
+        _add_extras(nodes, lanes, stations[0], vehicle, chance)
     return toml_text(
         {"name": f"drawn-{seed}", "nodes": nodes, "lanes": lanes, "stations": stations, "vehicle": vehicle}
     )
 
 
-def random_case(seed: int, tasks: int, stock: bool = False) -> tuple[Site, int, list[Task]]:
+def random_case(seed: int, tasks: int, extras: bool = False) -> tuple[Site, int, list[Task]]:
     """A site, a fleet size that fits it, and tasks of which some come late."""
-    site, chance = parse_site(random_site_text(seed, stock), f"drawn site {seed}"), random.Random(f"case/{seed}")
+    site, chance = parse_site(random_site_text(seed, extras), f"drawn site {seed}"), random.Random(f"case/{seed}")
     vehicles = chance.randint(1, 8)
     while not _fits(site, vehicles):
         vehicles -= 1
@@ -80,16 +89,28 @@ def random_case(seed: int, tasks: int, stock: bool = False) -> tuple[Site, int, 
     return site, vehicles, jobs
 
 
-def has_stock(seed: int) -> bool:
-    return seed % 4 == 0
-
-
 def random_scenario(seed: int, tasks: int) -> Scenario:
-    site, vehicles, jobs = random_case(seed, tasks, has_stock(seed))
+    site, vehicles, jobs = random_case(seed, tasks, extras=seed % 2 == 0)
     chance = random.Random(f"faults/{seed}")
     faults = list(_Misfortune(site, vehicles, jobs, chance).draw())
     algorithm, delay = chance.choice(("ide-vns", "ide-vns", "ide-vns", "greedy")), chance.choice((0, 0.1, 0.3, 0.6))
-    return Scenario(site, jobs, vehicles, seed, algorithm, 100, delay, faults=faults)
+    versions = chance.sample(sorted(VERSIONS.values()), len(VERSIONS))
+    coarse = Profiles([("*", "AGV0[13]", {"hold_points": False, "actions": {}, "parameters": {}})] * (seed % 7 == 3))
+    return Scenario(site, jobs, vehicles, seed, algorithm, 100, delay, 0, faults, versions, coarse)
+
+
+def _add_extras(nodes: list[Entry], lanes: list[Entry], swap: Entry, vehicle: Entry, chance: random.Random) -> None:
+    if chance.random() < 0.5:
+        charging = chance.choice((3.6, 10.8)) / vehicle["drain_standing"]
+        swap |= {"batteries": chance.randint(3, 5), "charge_seconds": round(charging)}
+    if chance.random() < 0.4:
+        vehicle["speed_loaded"] = 0.7 * vehicle["speed"]
+        for lane in chance.sample(lanes, len(lanes) // 5):
+            lane["speed_limit"] = 2.0
+    if chance.random() < 0.5:  # Two lanes that cross in a square of the grid, and a node that is moved near another.
+        x, y = chance.randrange(2), chance.randrange(2)
+        lanes += [{"from": f"n{x}_{y + rise}", "to": f"n{x + 1}_{y + 1 - rise}"} for rise in (0, 1)]
+        chance.choice(nodes)["x"] += 50
 
 
 def _fits(site: Site, vehicles: int) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from fleet_adapter.message import Message
+from fleet_adapter.profiles import Profiles
 from fleet_adapter.virtual.fleet import VirtualFleet
 from planner.algorithms import find_algorithm
 from planner.warm_up import warm_up
@@ -44,6 +45,9 @@ class Scenario:
     delay: float = 0.0
     breakdowns: int = 0
     faults: Sequence[Fault] = ()
+    versions: Sequence[str] = ("2.1.0",)
+    """Of VDA 5050, dealt over the vehicles."""
+    profiles: Profiles | None = None
 
     def __post_init__(self) -> None:
         check_tasks(self.tasks, self.site)
@@ -61,9 +65,11 @@ class Simulation:
         self.alarms: list[operations_pb2.Alarm] = []
         track, self._last_news = Track(scenario.site), 0.0
         self.controller = Controller(
-            track, self.agenda, self._algorithm, scenario.evaluations, scenario.seed, self._observe
+            track, self.agenda, self._algorithm, scenario.evaluations, scenario.seed, scenario.profiles, self._observe
         )
-        self.fleet = VirtualFleet(scenario.site, scenario.vehicles, TimeScale(), 0.0, scenario.delay, scenario.seed)
+        self.fleet = VirtualFleet(
+            scenario.site, scenario.vehicles, TimeScale(), 0.0, scenario.delay, scenario.seed, scenario.versions
+        )
         self.broker = Broker(self.agenda, scenario.seed)
         self.mishaps = Mishaps(self.agenda, self.controller, self.broker, self.fleet)
         self._unsent: deque[Task] = deque()

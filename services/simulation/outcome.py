@@ -22,8 +22,7 @@ def as_ended(task: Task, ended: tasks_pb2.Task | None) -> Task | None:
     """The move that the vehicles should have made for a task: none if it was cancelled before it was loaded."""
     if ended is None or ended.state != tasks_pb2.TASK_STATE_CANCELLED:
         return task
-    fields = task.id, task.kind, task.quay_crane, task.yard_crane, task.release
-    return _Returned(*fields, ended.return_crane) if ended.return_crane else None
+    return _Returned(**vars(task), crane=ended.return_crane) if ended.return_crane else None
 
 
 @dataclass(frozen=True)

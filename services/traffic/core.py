@@ -140,6 +140,7 @@ class Traffic:
             self._end_lease(now)
             return f"unsafe: {error}"
         self.version, deliveries = offer.version, 0
+        had_newcomers = any(vehicle.is_newcomer for vehicle in self.vehicles.values())
         for name, route in self._passage.routes.items():
             vehicle = self.vehicles[name]
             vehicle.route, vehicle.is_newcomer = route, name in self._passage.absent
@@ -148,6 +149,8 @@ class Traffic:
             deliveries += sum(mark.step.action == "unload" for mark in route.marks[vehicle.reached - route.first :])
         self._roster.forget_boxes(offer.removed_boxes)
         self._journal.emit(Event(plan=PlanAccepted(version=self.version, tasks=deliveries)), now)
+        if had_newcomers:
+            self._signals.survey(now)
         self._end_lease(now)
         return ""
 
@@ -191,7 +194,7 @@ class Traffic:
         roster = self._roster
         if roster.has_new_routes:
             self._reorder()
-        if roster.has_new_strays:
+        if roster.has_new_strays or (roster.has_new_routes and self.track.rivals):
             self._signals.survey(now)
         self._signals.wants_plan |= roster.has_new_routes or roster.has_surprises
         roster.has_new_routes = roster.has_new_strays = roster.has_surprises = False

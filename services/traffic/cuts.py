@@ -40,7 +40,7 @@ class Cuts:
         """The fewest steps that cover `marks` and end where the vehicle can stand."""
         route = self._vehicles[name].route
         count = nearest = bisect_left(route.bounds, marks)
-        while count > 0 and not route.mark(route.bounds[count] - 1).halts:
+        while count > 0 and not (route.mark(route.bounds[count] - 1).halts and route.steps[count - 1].stops):
             places = self._site.nodes[route.steps[count - 1].target].places
             if places == math.inf or (places and not self._cautious):
                 break
@@ -62,6 +62,9 @@ class Cuts:
         for node in dict.fromkeys(self._vehicles[name].route.node_after(count) for name, count in self.kept.items()):
             if self._site.room(node) < math.inf and (needed := self._departure_needed(node)):
                 yield needed
+        for name, count in list(self.kept.items()) if self._passage.track.rivals else ():
+            if count < len(self._vehicles[name].route.steps) and self._stands_too_close(name, count):
+                yield name, self._vehicles[name].route.bounds[count] + 1
         for node, station in self._site.station_at.items():
             if station.kind == "quay_crane" and (touch := self._loading_needed(node)):
                 route = self._vehicles[touch.vehicle].route
@@ -96,6 +99,16 @@ class Cuts:
             if is_cut_short:
                 overstaying[name] = touch.step + 1
         return None
+
+    def _stands_too_close(self, name: str, count: int) -> bool:
+        """Whether another vehicle's kept step uses a rival of the node on which a cut would leave this one."""
+        route, uses = self._vehicles[name].route, self._passage.rivalry.uses
+        node, since = (
+            route.node_after(count),
+            next((s.exit for s in route.steps[:count][::-1] if s.action == "move"), (-1, 0.0)),
+        )
+        others = (use for rival in self._passage.track.rivals.get((node, node), ()) for use in uses.get(rival, ()))
+        return any(use.vehicle != name and use.exit > since and use.step < self.kept[use.vehicle] for use in others)
 
     def _cannot_leave(self, name: str, step: int) -> bool:
         """Whether an obstacle lies in a vehicle's own way out. Keeping that way would hold both vehicles up."""

@@ -57,13 +57,23 @@ def standing_on(site: Site, node: str, vehicle: str) -> Obstacles:
     return Obstacles(places=cause if site.room(node) < math.inf else {})
 
 
+def too_close_to(track: Track, node: str, vehicle: str) -> Obstacles:
+    found, cause = Obstacles(), f"{vehicle} stands on {node}"
+    for a, b in track.rivals.get((node, node), ()):
+        if a == b:
+            found.places[a] = cause
+        else:
+            found.strewn |= {ends: cause for ends in ((a, b), (b, a)) if ends in track.site.lanes}
+    return found
+
+
 def standing_at(track: Track, x: float, y: float, vehicle: str) -> Obstacles:
     """What a vehicle may occupy that is known only by its position."""
     site, found = track.site, Obstacles()
     if node := track.node_near(x, y, DEVIATION):
-        return standing_on(site, node, vehicle)
+        return Obstacles.joined([standing_on(site, node, vehicle), too_close_to(track, node, vehicle)])
     for a, b in site.lanes:
-        if distance_to_stretch((x, y), track.points[a].xy, track.points[b].xy) < track.clearance / 2:
+        if distance_to_stretch((x, y), track.points[a].xy, track.points[b].xy) < site.safety_distance / 2 + DEVIATION:
             found.strewn[a, b] = f"{vehicle} stands between {min(a, b)} and {max(a, b)}"
             for end in (a, b):
                 if math.dist((x, y), track.points[end].xy) < track.clearance:

@@ -31,6 +31,7 @@ def check_offer(
     if len(offered) < len(offer.routes) or offered.keys() - vehicles.keys():
         raise UnsafePlanError("it names a vehicle twice, or an unknown one")
     routes: dict[str, Route] = {}
+    first_new = {name: vehicle.route.bounds[snapshot.kept[name]] for name, vehicle in vehicles.items()}
     absent = {name for name, vehicle in vehicles.items() if vehicle.is_newcomer and name not in offered}
     for name, vehicle in vehicles.items():
         routes[name] = _join(track, vehicle, snapshot, offered.get(name, ()), now)
@@ -40,6 +41,7 @@ def check_offer(
     _check_cargo(track, vehicles, routes)
     passage = Passage(track, routes, absent)
     _check_lanes(passage)
+    _check_rivals(passage, first_new)
     _check_nodes(passage, snapshot.version)
     if stuck := Forecast(vehicles, routes, now).stuck:
         raise UnsafePlanError(f"{', '.join(stuck)} would wait for each other for ever")
@@ -49,7 +51,13 @@ def check_offer(
 def _join(track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[TimedStep], now: float) -> Route:
     old, kept, headway = vehicle.route, snapshot.kept_steps(vehicle.id), track.site.vehicle.headway
     free = max([(snapshot.version, 0.0), *(step.exit for step in kept[-1:])])
-    new = _reservations(track, vehicle.id, old.node_after(len(kept)), offered, free)
+    work = [
+        step.action
+        for step, end in zip(kept, old.bounds[1:], strict=False)
+        if step.action != "move" and end > vehicle.reached
+    ]
+    is_loaded = work[-1] == "load" if work else bool(vehicle.cargo)
+    new = _reservations(track, vehicle, old.node_after(len(kept)), is_loaded, offered, free)
     # A step is of no more concern a headway after the next one, in which its last node is cleared.
     past = 0
     while past + 2 <= len(kept) and vehicle.reached_at.get(old.bounds[past + 2], math.inf) < now - headway:
@@ -65,8 +73,10 @@ def _join(track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[
     return route
 
 
-def _reservations(track: Track, name: str, node: str, steps: Sequence[TimedStep], free: Key) -> list[Reservation]:
-    site, (version, clock), reservations = track.site, free, []
+def _reservations(
+    track: Track, vehicle: Vehicle, node: str, is_loaded: bool, steps: Sequence[TimedStep], free: Key
+) -> list[Reservation]:
+    site, name, coarse, (version, clock), reservations = track.site, vehicle.id, vehicle.report.coarse, free, []
     for index, step in enumerate(steps):
         action, following = ACTIONS.get(step.action), steps[index + 1] if index + 1 < len(steps) else None
         if action == "move" and (node, step.node) in site.lanes:
@@ -83,8 +93,10 @@ def _reservations(track: Track, name: str, node: str, steps: Sequence[TimedStep]
             raise UnsafePlanError(f"{name} waits on {step.node}, which is no buffer")
         # Rounding must never put a departure ahead of its own arrival: the order of passage relies on that.
         enter, clock = (version, max(step.start, clock)), max(step.end, step.start, clock)
-        reservations.append(Reservation(action, node, step.node, step.task, enter, (version, clock), stops))
-        node = step.node
+        reservations.append(
+            Reservation(action, node, step.node, step.task, enter, (version, clock), stops, is_loaded, coarse)
+        )
+        node, is_loaded = step.node, is_loaded if action == "move" else action == "load"
     return reservations
 
 
@@ -114,6 +126,15 @@ def _check_lanes(passage: Passage) -> None:
             if first.vehicle != second.vehicle and first.step.exit >= (second.step.exit if same_way else second.enter):
                 how = "overtakes" if same_way else "meets"
                 raise UnsafePlanError(f"{second.vehicle} {how} {first.vehicle} between {a} and {b}")
+
+
+def _check_rivals(passage: Passage, first_new: Mapping[str, int]) -> None:
+    """Two kept uses may overlap if they were granted before the site said how close is too close."""
+    for place, use, rival, earlier in passage.rivalry.pairs():
+        if earlier.exit > use.enter and any(u.mark >= first_new[u.vehicle] and u.step >= 0 for u in (use, earlier)):
+            raise UnsafePlanError(
+                f"{use.vehicle} on {'-'.join(place)} is too close to {earlier.vehicle} on {'-'.join(rival)}"
+            )
 
 
 def _check_nodes(passage: Passage, version: int) -> None:

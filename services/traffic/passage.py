@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from quayline.internal.rivals import place_of
 from quayline.internal.track import Ends, Track
 from quayline.v1 import fleet_pb2
+from services.traffic.rivalry import Rivalry
 from services.traffic.route import Key, Need, Reservation, Route
 
 
@@ -63,6 +65,8 @@ class Passage:
         for drives in self.drives.values():
             drives.sort(key=lambda drive: drive.enter)
             self._follow(drives)
+        self.rivalry = Rivalry(track, routes)
+        self.rivalry.add_needs(routes)
 
     def with_standing(self, node: str) -> Iterator[tuple[Touch, list[str]]]:
         """Each touch of a node in order, with the other vehicles that stand there at that moment."""
@@ -83,7 +87,10 @@ class Passage:
         for index, step in enumerate(route.steps):
             if step.action != "move":
                 continue
-            course, (first, end) = (self.track.courses[step.origin, step.target], route.bounds[index : index + 2])
+            course, (first, end) = (
+                self.track.course(step.origin, step.target, step.coarse),
+                route.bounds[index : index + 2],
+            )
             if crossing is None:
                 crossing = Touch(vehicle, step.enter, index, first, first)
                 self.touches[step.origin].append(crossing)
@@ -92,8 +99,7 @@ class Passage:
             arrival = Touch(vehicle, step.exit, index, end - 1, end, step.origin, course.margin)
             self.touches[step.target].append(arrival)
             crossing = None if step.stops else arrival
-            lane = min(step.origin, step.target), max(step.origin, step.target)
-            self.drives[lane].append(Drive(step.enter, vehicle, first, step))
+            self.drives[place_of(step.origin, step.target)].append(Drive(step.enter, vehicle, first, step))
 
     def _wait_for_places(self, node: str) -> None:
         """Name the vehicle that frees a place. The turn implies this need, but would blame a passer-by."""
@@ -134,8 +140,8 @@ class Passage:
             if leader.vehicle == follower.vehicle or leader.step.origin != ends[0]:
                 continue
             route = self.routes[follower.vehicle]
-            for number, post in enumerate(self.track.courses[ends].posts):
+            for number, post in enumerate(self.track.course(*ends, follower.step.coarse).posts):
                 if post.halts:
-                    reached = leader.first_mark + post.ahead + 1
+                    reached = leader.first_mark + (0 if leader.step.coarse else post.ahead) + 1
                     need = Need(leader.vehicle, reached, 0.0, fleet_pb2.CONFLICT_KIND_PURSUIT, *ends)
                     route.mark(follower.first_mark + number).needs.append(need)

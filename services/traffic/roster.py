@@ -15,7 +15,14 @@ from services.traffic.learning import Paces
 from services.traffic.obstacles import Obstacles, standing_at
 from services.traffic.route import Mark, Route
 from services.traffic.vehicle import Vehicle
-from services.traffic.whereabouts import count_on_route, has_done_work, is_off_route, node_under, why_no_room
+from services.traffic.whereabouts import (
+    count_on_route,
+    has_done_work,
+    is_off_route,
+    node_under,
+    why_no_room,
+    why_on_no_node,
+)
 
 _RETRY_WORK_AFTER = 60.0
 
@@ -98,7 +105,7 @@ class Roster:
         if vehicle and count is not None:
             return self._resume(vehicle, count, report, now)
         if node is None:
-            return "is not standing idle on a node of the site"
+            return why_on_no_node(self._track, report)
         if node not in self._connected:
             return f"stands on {node}, from where no lane leads to a buffer"
         others = (v for v in self.vehicles.values() if v is not vehicle and v.id not in self.strays)

@@ -24,6 +24,9 @@ class Reservation(msgspec.Struct, frozen=True, array_like=True):
     exit: Key
     stops: bool
     """Whether the vehicle stands on the target. If not, it is never granted a way that ends there."""
+    loaded: bool = False
+    coarse: bool = False
+    """Whether it is driven without hold points."""
 
 
 @dataclass(slots=True, frozen=True)
@@ -99,16 +102,22 @@ class Route:
         for index in range(number - self.first, len(self.marks)):
             mark = self.marks[index]
             yield mark
-            if mark.on_node and mark.halts:
+            if mark.on_node and mark.halts and mark.step.stops:
                 return
 
 
 def _marks(track: Track, step: Reservation, work_follows: bool) -> list[Mark]:
     if step.action != "move":
         return [Mark(step, step.target, track.site.station_at[step.target].seconds, True, True)]
-    marks, offset = [], 0.0
-    for post in track.courses[step.origin, step.target].posts:
-        marks.append(Mark(step, post.point, post.offset - offset, post.halts, False))
+    marks, offset, site, ends = [], 0.0, track.site, (step.origin, step.target)
+    slowness = (
+        site.drive_seconds(*ends, True) / site.drive_seconds(*ends)
+        if step.loaded and site.vehicle.speed_loaded
+        else 1.0
+    )
+    for post in track.course(*ends, step.coarse).posts:
+        marks.append(Mark(step, post.point, slowness * (post.offset - offset), post.halts, False))
         offset = post.offset
-    marks[0].enters, marks[-1].on_node, marks[-1].halts = True, True, step.stops and not work_follows
+    halts = not work_follows if step.stops else step.coarse and track.may_halt_on(step.target)
+    marks[0].enters, marks[-1].on_node, marks[-1].halts = True, True, halts
     return marks

@@ -10,7 +10,7 @@ from quayline.v1.events_pb2 import Event
 from services.traffic.changes import Journal
 from services.traffic.controls import Controls
 from services.traffic.dispatch import rule
-from services.traffic.obstacles import Obstacles
+from services.traffic.obstacles import Obstacles, too_close_to
 from services.traffic.patrol import why_out_of_order
 from services.traffic.roster import Roster
 from services.traffic.vehicle import Vehicle
@@ -22,7 +22,8 @@ _WALL_SECONDS_FOR_A_LATE_PAUSE = 30.0
 
 class Signals:
     def __init__(self, track: Track, scale: TimeScale, roster: Roster, controls: Controls, journal: Journal) -> None:
-        self.obstacles, self._strays, self.wants_plan = Obstacles(), Obstacles(), False
+        self.obstacles, self._strays, self._barriers = Obstacles(), Obstacles(), Obstacles()
+        self.wants_plan, self._track = False, track
         self.stations = {
             station.id: fleet_pb2.SwapStation(id=station.id, state=fleet_pb2.SWAP_STATION_STATE_OFFLINE)
             for station in track.site.stations.values()
@@ -83,6 +84,8 @@ class Signals:
         self._strays = Obstacles.joined(self._roster.strays.values())
         before, self.obstacles = self.obstacles, Obstacles.joined([closures, self._strays])
         self.wants_plan |= self.obstacles != before
+        near = [too_close_to(self._track, v.route.origin, v.id) for v in self._vehicles.values() if v.is_newcomer]
+        self._barriers = Obstacles.joined([self.obstacles, *near])
         self.review_all(now)
 
     def review_all(self, now: float) -> None:
@@ -119,7 +122,7 @@ class Signals:
 
     def dispatch(self, vehicles: Iterable[Vehicle], now: float) -> None:
         for vehicle in () if self._awaited else vehicles:
-            ruling = rule(self._site, self._vehicles, self.obstacles, self._roster.touched_until, vehicle, now)
+            ruling = rule(self._site, self._vehicles, self._barriers, self._roster.touched_until, vehicle, now)
             vehicle.blocker, vehicle.hindrance = ruling.blocker, ruling.hindrance
             self._timed.pop(vehicle.id, None)
             if ruling.retry_at < math.inf:

@@ -18,7 +18,7 @@ import msgspec
 from quayline.internal.v1.traffic_pb2 import Cut, TakeSnapshotRequest, TakeSnapshotResponse
 from services.traffic.cuts import Cuts
 from services.traffic.forecast import Delays, Forecast
-from services.traffic.obstacles import Obstacles, standing_on
+from services.traffic.obstacles import Obstacles, standing_on, too_close_to
 from services.traffic.passage import Passage, Touch
 from services.traffic.route import Mark, Need, Reservation, Route
 from services.traffic.vehicle import Vehicle
@@ -37,7 +37,10 @@ class Snapshot:
         self.version, self.taken_at = version, now
         self._vehicles, self._track, self._site = vehicles, passage.track, passage.track.site
         self._ahead, self._obstacles, far = request.ahead, delays.obstacles, passage.track.far
-        newcomers = [standing_on(self._site, v.route.origin, v.id) for v in vehicles.values() if v.is_newcomer]
+        arrivals = [(vehicle.route.origin, vehicle.id) for vehicle in vehicles.values() if vehicle.is_newcomer]
+        newcomers = [standing_on(self._site, *new) for new in arrivals] + [
+            too_close_to(self._track, *new) for new in arrivals
+        ]
         # If the whole fleet stands, nobody is in anybody's way.
         stopped = far if any(not vehicle.is_stopped for vehicle in vehicles.values()) else request.ahead + 1
         obstacles = Obstacles.joined([delays.obstacles, *newcomers])
@@ -165,4 +168,5 @@ class Snapshot:
             drain=vehicle.drain.factor,
             must_swap=vehicle.must_swap and not has_swapped,
             newcomer=vehicle.is_newcomer,
+            coarse=vehicle.report.coarse or any(step.coarse for step in route.steps),
         )

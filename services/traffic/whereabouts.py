@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from quayline.internal.geometry import distance_to_stretch
+from quayline.internal.rivals import place_of
 from quayline.internal.track import DEVIATION, Track
 from quayline.internal.v1.traffic_pb2 import Report
 from services.traffic.vehicle import Vehicle
@@ -14,9 +15,9 @@ _FRESH_BATTERY = 95.0
 def node_under(track: Track, report: Report) -> str | None:
     """The node on which a vehicle stands."""
     named = track.site.nodes.get(report.node)
-    if named and (not report.located or math.dist((named.x, named.y), (report.x, report.y)) <= DEVIATION):
+    if named and (not report.located or math.dist((named.x, named.y), (report.x, report.y)) <= _deviation(report)):
         return named.id
-    return track.node_near(report.x, report.y, DEVIATION) if report.located else None
+    return track.node_near(report.x, report.y, _deviation(report)) if report.located else None
 
 
 def count_on_route(track: Track, vehicle: Vehicle, report: Report) -> int | None:
@@ -30,7 +31,7 @@ def count_on_route(track: Track, vehicle: Vehicle, report: Report) -> int | None
         following = track.points[route.point_after(min(count + 1, vehicle.granted))]
         if not report.located:
             matches += [count] if point.id == report.node else []
-        elif distance_to_stretch(here, point.xy, following.xy) <= DEVIATION:
+        elif distance_to_stretch(here, point.xy, following.xy) <= _deviation(report):
             is_through = point is not following and math.dist(here, following.xy) <= 1e-6
             matches += [] if is_through and report.node != point.id else [count]
     named = [count for count in matches if route.point_after(count) == report.node]
@@ -65,6 +66,22 @@ def why_no_room(track: Track, node: str, others: Iterable[Vehicle]) -> str:
     for other in others:
         pending = other.pending()
         crosses = any(m.point == node or (m.enters and m.step.origin == node) for m in pending)
-        if node in other.held_nodes() or (crosses and site.blocks_lane(node)):
+        near = {place_of(m.step.origin, m.step.target) for m in pending} | {(held, held) for held in other.held_nodes()}
+        if (
+            node in other.held_nodes()
+            or (crosses and site.blocks_lane(node))
+            or near & set(track.rivals.get((node, node), ()))
+        ):
             present.append(other.id)
     return f"stands on {node}, which is taken by {', '.join(present)}" if len(present) >= site.room(node) else ""
+
+
+def why_on_no_node(track: Track, report: Report) -> str:
+    if not report.located:
+        return "has no position, and its last node is none of the site's"
+    node = track.site.nodes[str(track.node_near(report.x, report.y, math.inf))]
+    return f"is on no node: the nearest, {node.id}, is {math.dist((node.x, node.y), (report.x, report.y)):.1f} m away"
+
+
+def _deviation(report: Report) -> float:
+    return report.deviation or DEVIATION

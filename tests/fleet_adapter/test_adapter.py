@@ -1,69 +1,12 @@
 import json
-from itertools import pairwise
 
 import pytest
 
 from fleet_adapter.adapter import Adapter
 from fleet_adapter.message import BadMessageError, Message
-from fleet_adapter.virtual.fleet import VirtualFleet
 from quayline.internal.clock import TimeScale
-from quayline.internal.track import Track
-from quayline.internal.v1.traffic_pb2 import Clearance
 from quayline.v1 import fleet_pb2
-from tests.support.sites import crossing
-
-STATE = "uagv/v2/quayline/AGV01/state"
-
-
-class Link:
-    """An adapter and one virtual vehicle on `west`, with a test in the place of traffic and broker."""
-
-    def __init__(self):
-        self.track, self.now, self.report, self.state = Track(crossing()), 0.0, None, None
-        self.fleet, self.adapter = VirtualFleet(self.track.site, 1, TimeScale(), 0.0), Adapter(self.track, TimeScale())
-        self.adapter.clear([], 0.0)
-        for member in self.fleet.participants:
-            member.connect(0.0)
-        self.talk()
-
-    def clear(self, path, granted, work=None, first=0):
-        points = [post.point for ends in pairwise(path) for post in self.track.courses[ends].posts]
-        clearance = Clearance(
-            vehicle="AGV01", token="t", first=first, origin=[path[0], *points][first], granted=granted
-        )
-        for point in points[first:]:
-            clearance.marks.add(action=fleet_pb2.ACTION_MOVE, point=point)
-        if work:
-            clearance.marks.add(action=work, point=path[-1], task="T" if work != fleet_pb2.ACTION_SWAP else "")
-        self.adapter.clear([clearance], self.now)
-
-    def talk(self, after=0.0, lose=lambda topic: False):
-        """Pass messages until both sides are quiet. Return the orders that the adapter sent."""
-        self.now += after
-        self.fleet.tick(self.now)
-        self.adapter.tick(self.now)
-        orders = []
-        while messages := [*self.adapter.take_messages(), *(message for _, message in self.fleet.take_messages())]:
-            for message in messages:
-                orders += [json.loads(message.payload)] if message.topic.endswith("/order") else []
-                self.state = json.loads(message.payload) if message.topic == STATE else self.state
-                if not lose(message.topic):
-                    to_fleet = message.topic.endswith(("/order", "/instantActions", "/request"))
-                    (self.fleet if to_fleet else self.adapter).receive(message, self.now)
-        return orders
-
-    def heard(self):
-        news = self.adapter.take_news()
-        self.report = news.reports[-1] if news and news.reports else self.report
-        return self.report
-
-    def say(self, **changes):
-        self.state = self.state | {"headerId": self.state["headerId"] + 1} | changes
-        self.adapter.receive(Message(STATE, json.dumps(self.state).encode()), self.now)
-
-
-def shape(order):
-    return [(node["nodeId"], node["sequenceId"], node["released"]) for node in order["nodes"]]
+from tests.support.link import STATE, Link, shape
 
 
 def test_a_new_vehicle_is_reported_on_its_node():
@@ -92,17 +35,6 @@ def test_go_is_the_base_wait_is_the_horizon_and_an_update_starts_at_the_end_of_t
     assert (link.heard().reached, link.heard().working) == (3, True)
     link.talk(100)
     assert (link.heard().reached, link.heard().working, link.heard().loaded) == (4, False, True)
-
-
-def test_a_lost_order_is_sent_again_unchanged_until_it_is_acknowledged():
-    link = Link()
-    link.clear(["west", "q"], granted=1)
-    lost = link.talk(lose=lambda topic: topic.endswith("/order"))
-    link.clear(["west", "q"], granted=2)
-    assert link.talk(0.5) == []
-    again, update = link.talk(0.5)
-    assert ([again], update["orderUpdateId"]) == (lost, 1)
-    assert link.talk(5) == []
 
 
 def test_a_horizon_that_the_plan_no_longer_holds_is_withdrawn():

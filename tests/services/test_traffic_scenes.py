@@ -138,5 +138,5 @@ def test_a_vehicle_off_the_site_is_listed_with_the_reason():
     [vehicle] = Yard(crossing(), A="nowhere").traffic.fleet(0).vehicles
     assert (vehicle.state, vehicle.problem) == (
         fleet_pb2.VEHICLE_STATE_UNAVAILABLE,
-        "is not standing idle on a node of the site",
+        "has no position, and its last node is none of the site's",
     )

@@ -36,10 +36,10 @@ def is_running(pid):
 
 
 class Background:
-    def __init__(self, folder: Path, *arguments):
+    def __init__(self, folder: Path, *arguments, **env):
         self.log = folder / f"{arguments[0]}-{time.monotonic_ns()}.log"
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(quayline(*arguments), stdout=log, stderr=log)
+            self.process = subprocess.Popen(quayline(*arguments), stdout=log, stderr=log, env=os.environ | env)
 
     def __enter__(self):
         return self

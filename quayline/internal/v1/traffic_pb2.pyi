@@ -302,6 +302,7 @@ class Cut(_message.Message):
     MUST_SWAP_FIELD_NUMBER: _builtins.int
     RETIRING_FIELD_NUMBER: _builtins.int
     NEWCOMER_FIELD_NUMBER: _builtins.int
+    COARSE_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.str
     node: _builtins.str
     arrived: _builtins.float
@@ -316,6 +317,8 @@ class Cut(_message.Message):
     retiring: _builtins.bool
     newcomer: _builtins.bool
     """The order of passage does not know yet that it takes a place on its node."""
+    coarse: _builtins.bool
+    """It takes no hold points, so plans must keep whole lanes between vehicles."""
     @_builtins.property
     def committed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The tasks that are on board now, or are loaded before the cut."""
@@ -335,10 +338,11 @@ class Cut(_message.Message):
         must_swap: _builtins.bool = ...,
         retiring: _builtins.bool = ...,
         newcomer: _builtins.bool = ...,
+        coarse: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrived", b"arrived", "available", b"available", "battery", b"battery", "cargo", b"cargo", "committed", b"committed", "drain", b"drain", "free", b"free", "must_swap", b"must_swap", "newcomer", b"newcomer", "node", b"node", "retiring", b"retiring", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrived", b"arrived", "available", b"available", "battery", b"battery", "cargo", b"cargo", "coarse", b"coarse", "committed", b"committed", "drain", b"drain", "free", b"free", "must_swap", b"must_swap", "newcomer", b"newcomer", "node", b"node", "retiring", b"retiring", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -550,6 +554,8 @@ class Report(_message.Message):
     PAUSED_FIELD_NUMBER: _builtins.int
     FAILED_FIELD_NUMBER: _builtins.int
     UNHEARD_FIELD_NUMBER: _builtins.int
+    COARSE_FIELD_NUMBER: _builtins.int
+    DEVIATION_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.str
     token: _builtins.str
     """The token of that clearance. Empty if it has none."""
@@ -577,6 +583,10 @@ class Report(_message.Message):
     """The work of the next mark has failed, and the vehicle is idle."""
     unheard: _builtins.bool
     """The vehicle is offline or silent, so all this is what it said some time ago."""
+    coarse: _builtins.bool
+    """It takes no hold points."""
+    deviation: _builtins.float
+    """Metres within which it counts as being on a point."""
     def __init__(
         self,
         *,
@@ -596,10 +606,12 @@ class Report(_message.Message):
         paused: _builtins.bool = ...,
         failed: _builtins.bool = ...,
         unheard: _builtins.bool = ...,
+        coarse: _builtins.bool = ...,
+        deviation: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "loaded", b"loaded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "astray", b"astray", "battery", b"battery", "failed", b"failed", "loaded", b"loaded", "located", b"located", "node", b"node", "paused", b"paused", "problem", b"problem", "reached", b"reached", "token", b"token", "unheard", b"unheard", "unsettled", b"unsettled", "vehicle", b"vehicle", "working", b"working", "x", b"x", "y", b"y"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loaded", b"_loaded", "astray", b"astray", "battery", b"battery", "coarse", b"coarse", "deviation", b"deviation", "failed", b"failed", "loaded", b"loaded", "located", b"located", "node", b"node", "paused", b"paused", "problem", b"problem", "reached", b"reached", "token", b"token", "unheard", b"unheard", "unsettled", b"unsettled", "vehicle", b"vehicle", "working", b"working", "x", b"x", "y", b"y"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__loaded: _TypeAlias = _typing.Literal["loaded"]  # noqa: Y015
     _WhichOneofArgType__loaded: _TypeAlias = _typing.Literal["_loaded", b"_loaded"]  # noqa: Y015

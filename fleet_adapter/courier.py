@@ -1,0 +1,115 @@
+"""Get orders and instant actions to one vehicle, although any message may be lost."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from fleet_adapter import troubles
+from fleet_adapter.legs import Leg
+from fleet_adapter.message import Message
+from fleet_adapter.orders import OrderWriter
+from fleet_adapter.reminders import Reminders
+from fleet_adapter.vda5050 import Action, Address, Error, InstantActions, Order, Sender, State
+from quayline.internal.clock import TimeScale
+
+RESEND_AFTER = 1.0
+"""Wall-clock seconds without an acknowledgement."""
+
+_CARGO_PARAMETERS = ("stationType", "loadType")
+
+
+@dataclass
+class _Parcel:
+    order: Order
+    message: Message
+    old_rejections: list[Error]
+    resends: int = 0
+
+
+class Courier:
+    """One order message is outstanding at a time: an update builds on what the vehicle is known to have."""
+
+    def __init__(self, address: Address, writer: OrderWriter, scale: TimeScale, outbox: list[Message]) -> None:
+        self._writer, self._speed, self._outbox, self._sender = writer, scale.speed, outbox, Sender(address, scale)
+        self._reminders, self._sent_at = Reminders(RESEND_AFTER * scale.speed), -math.inf
+        self._parcel: _Parcel | None = None
+        self._last_ids, self._is_held_back = ("", -1), False
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._parcel is not None and self._parcel.resends > 0
+
+    def wake_at(self, now: float) -> float:
+        due = self._next_sending() if self._parcel or self._is_held_back else math.inf
+        return min(self._reminders.next_at, due if due > now else math.inf)
+
+    def speak(self, version: str) -> None:
+        self._sender.version = version
+
+    def hear(self, state: State) -> None:
+        self.speak(state.version)
+        order = self._parcel.order if self._parcel else None
+        if order and state.order_id == order.order_id and state.order_update_id >= order.order_update_id:
+            self._parcel = None
+
+    def give_up(self) -> None:
+        self._parcel = None
+
+    def deliver(self, leg: Leg, state: State, now: float) -> None:
+        if self._parcel and (self._parcel.order.order_id != leg.order_id or self._adapts(self._parcel, state)):
+            self._parcel = None
+        self._is_held_back = now < self._next_sending()
+        if self._is_held_back:
+            return
+        if self._parcel:
+            self._parcel.resends += 1
+        elif path := self._writer.lacking(leg, state):
+            # An update id is never used twice, not even that of an update which was rejected.
+            known = [
+                number
+                for name, number in (self._last_ids, (state.order_id, state.order_update_id))
+                if name == leg.order_id
+            ]
+            self._last_ids = leg.order_id, max(known, default=-1) + 1
+            header = self._sender.header("order", now)
+            order = Order(
+                **header, order_id=leg.order_id, order_update_id=self._last_ids[1], nodes=path[0], edges=path[1]
+            )
+            self._parcel = _Parcel(order, self._sender.message("order", order), troubles.rejections(state))
+        if self._parcel:
+            self._outbox.append(self._parcel.message)
+            self._sent_at = now
+
+    def rejection(self, state: State) -> str:
+        """Warnings linger. One that was there before the order counts only after several tries."""
+        if parcel := self._parcel:
+            for error in reversed(troubles.rejections(state)):
+                if parcel.resends > (4 if error in parcel.old_rejections else 0):
+                    return f"rejects its order: {troubles.describe(error)}"
+        return ""
+
+    def instruct(self, wanted: Collection[str], now: float) -> None:
+        for action_type in self._reminders.due(wanted, now):
+            header, quirks = (
+                self._sender.header("instantActions", now),
+                self._writer.profile.quirks_for(self._sender.version),
+            )
+            action_id = f"i{round(1000 * now / self._speed)}.{header['header_id']}"
+            action = Action(action_type=action_type, action_id=action_id, blocking_type="NONE")
+            action.action_name = action_type if "action_name_key" in quirks else ""
+            body = InstantActions(
+                **header, actions=[action], instant_actions=[action] * ("instant_actions_key" in quirks)
+            )
+            self._outbox.append(self._sender.message("instantActions", body))
+
+    def _next_sending(self) -> float:
+        pause = self._writer.factsheet.protocol_limits.timing.min_order_interval
+        return self._sent_at + self._speed * max(pause, RESEND_AFTER if self._parcel else 0.0)
+
+    def _adapts(self, parcel: _Parcel, state: State) -> bool:
+        """If a vehicle without a profile rejects our station or load type, it is offered the standard's own."""
+        fresh = (error for error in troubles.rejections(state) if error not in parcel.old_rejections)
+        if any(about.reference_value in _CARGO_PARAMETERS for error in fresh for about in error.error_references):
+            before, self._writer.profile = self._writer.profile, self._writer.profile.with_plain_cargo()
+            return self._writer.profile != before
+        return False

@@ -1,0 +1,1 @@
+"""Read a task list, as people really save one."""

@@ -1,0 +1,34 @@
+"""How far apart live plans keep vehicles."""
+
+from functools import lru_cache
+
+import networkx as nx
+
+from planner.network import Closure, Network, Spacing
+from quayline.internal.track import Track
+
+
+@lru_cache(maxsize=16)
+def live_network(track: Track, closure: Closure, coarse: bool) -> Network:
+    """Plan with the changeover that can be driven: one vehicle's hold point out, the next one's in.
+
+    A grant must also never wait for one that the plan puts later, or the order of passage could have a
+    cycle. So the gap covers the longest way that is granted in one piece after a node.
+    """
+    site = track.site
+    follow = {ends: track.following_gap(ends) for ends in site.lanes}
+    short = [ends for ends, course in track.courses.items() if not course.posts[course.clearing].halts]
+    gaps = [2 * site.vehicle.headway, *(1.01 * site.drive_seconds(*ends, True) for ends in short)]
+    if coarse:
+        gaps.append(_longest_coarse_grant(track) + site.vehicle.headway)
+    return Network(site, Spacing(max(gaps), follow), closure)
+
+
+def _longest_coarse_grant(track: Track) -> float:
+    """At most: a lane, and one more after each node of a run on which a coarse vehicle cannot wait."""
+    site, longest = track.site, dict[str, float]()
+    for a, b in site.lanes:
+        longest[a] = max(longest.get(a, 0.0), site.drive_seconds(a, b, True))
+    runs = nx.Graph(list(site.lanes)).subgraph(node for node in longest if not track.may_halt_on(node))
+    after = [sum(longest[node] for node in run) for run in nx.connected_components(runs)]
+    return max(longest.values()) + max(after, default=0.0)

@@ -1,0 +1,1 @@
+"""Bring a site in from another format, check it, and draw it."""
