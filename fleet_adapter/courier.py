@@ -96,9 +96,9 @@ class Courier:
             )
             action_id = f"i{round(1000 * now / self._speed)}.{header['header_id']}"
             action = Action(action_type=action_type, action_id=action_id, blocking_type="NONE")
-            action.action_name = action_type if "action_name_key" in quirks else ""
+            action.action_name = action_type if "action_name_key" in quirks else None
             body = InstantActions(
-                **header, actions=[action], instant_actions=[action] * ("instant_actions_key" in quirks)
+                **header, actions=[action], instant_actions=[action] if "instant_actions_key" in quirks else None
             )
             self._outbox.append(self._sender.message("instantActions", body))
 

@@ -90,7 +90,8 @@ class OrderWriter:
         position = NodePosition(x=x, y=y, map_id=self.profile.map_id or own_map or self.track.site.name)
         if self.factsheet.takes("allowedDeviationXY"):
             position.allowed_deviation = deviation
-            position.allowed_deviation_xy = deviation * ("deviation_xy_key" in self.profile.quirks_for(state.version))
+            if "deviation_xy_key" in self.profile.quirks_for(state.version):
+                position.allowed_deviation_xy = deviation
         return position
 
     def _actions(self, leg: Leg) -> list[Action]:

@@ -44,7 +44,7 @@ class Action(Part):
     action_id: str
     blocking_type: Literal["NONE", "SOFT", "SINGLE", "HARD"]
     action_parameters: list[Parameter] = []
-    action_name: str = ""
+    action_name: str | None = None
     """A quirk: the type again."""
 
     def parameter(self, key: str) -> Any:
@@ -56,7 +56,7 @@ class NodePosition(Part):
     y: float
     map_id: str
     allowed_deviation: float = msgspec.field(default=0.0, name="allowedDeviationXY")
-    allowed_deviation_xy: float = 0.0
+    allowed_deviation_xy: float | None = None
     """A quirk: the same again."""
 
 
@@ -88,7 +88,7 @@ class Order(Header):
 
 class InstantActions(Header):
     actions: list[Action]
-    instant_actions: list[Action] = []
+    instant_actions: list[Action] | None = None
     """A quirk: the same again."""
 
 

@@ -28,7 +28,9 @@ _SHARE_KEPT = 0.6
 _SETTLE = 0.05
 """Wall-clock seconds for which news waits for more news, so that a burst of tasks makes one round."""
 _RETRY, _LONGEST_RETRY = 0.5, 8.0
-_FAILURES_BEFORE_ALARM = 4
+_CAUTIONS = 3
+"""Each failed round is followed by one with more cautious cuts, and after the most cautious by a pause."""
+_FAILURES_BEFORE_ALARM = 2 * _CAUTIONS
 
 
 class Planning:
@@ -37,7 +39,7 @@ class Planning:
         self.due_at = -math.inf
         """When the next round should begin."""
         self._track, self._scale, self._chance = track, scale, random.Random(seed)
-        self._failures, self._is_cautious, self._was_provisional = 0, False, False
+        self._failures, self._was_provisional = 0, False
         self._running: list[Carriage] = []
         self._began_at, self._next_release, self._news_at = -math.inf, math.inf, math.inf
 
@@ -63,7 +65,7 @@ class Planning:
 
     def snapshot_request(self, ahead: float, lease: float) -> TakeSnapshotRequest:
         return TakeSnapshotRequest(
-            ahead=ahead, lease=lease, cautious=self._is_cautious, withdrawn=self.cancelling.wishes
+            ahead=ahead, lease=lease, caution=self._failures % _CAUTIONS, withdrawn=self.cancelling.wishes
         )
 
     def begin_round(self, snapshot: TakeSnapshotResponse, now: float) -> Round:
@@ -109,7 +111,7 @@ class Planning:
         )
 
     def round_accepted(self, round_: Round, outcome: Outcome, now: float) -> None:
-        ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._is_cautious
+        ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._failures > 0
         self.cancelling.grant(round_.verdicts, now)
         self._running, vehicles = outcome.carriages, {carriage.task: carriage.vehicle for carriage in outcome.carriages}
         for name in round_.waiting:
@@ -119,23 +121,24 @@ class Planning:
             if task and not has_begun:
                 state = tasks_pb2.TASK_STATE_ASSIGNED if vehicle else tasks_pb2.TASK_STATE_QUEUED
                 ledger.move(task, state, vehicle, now)
-        if round_.horizon == math.inf and not outcome.runs_flat:
+        if round_.horizon == math.inf and not (outcome.runs_flat or is_provisional):
             # A search fits a plan to its traffic, and each new cut undoes some of that. So a plan that holds is left.
             lasts = _SHARE_KEPT * max((carriage.delivery for carriage in outcome.carriages), default=0.0)
             self.due_at = min(self._news_at, self._next_release, self._began_at + max(REPLAN_EVERY, lasts))
+        self._failures = 0
         if is_provisional and not self._was_provisional:
             self.hear_news(now)
-        self._failures, self._is_cautious, self._was_provisional = 0, False, is_provisional
+        self._was_provisional = is_provisional
         self._complain("no plan keeps every vehicle charged" if outcome.runs_flat else "", now)
 
     def round_failed(self, cause: str, now: float) -> None:
         """A stale plan is routine: it only means that a vehicle joined while the search ran."""
         if not cause.startswith("stale"):
-            self._failures, self._is_cautious = self._failures + 1, not self._is_cautious
+            self._failures += 1
         if self._failures >= _FAILURES_BEFORE_ALARM:
             self._complain(cause, now)
-        wait = _SETTLE if self._failures <= 1 else min(_RETRY * (self._failures - 1), _LONGEST_RETRY)
-        self.due_at = now + min(wait * self._scale.speed, REPLAN_EVERY)
+        wait = min(_RETRY * (self._failures // _CAUTIONS), _LONGEST_RETRY) if self._failures % _CAUTIONS == 0 else 0.0
+        self.due_at = now + min(max(wait, _SETTLE) * self._scale.speed, REPLAN_EVERY)
 
     def _carried(self, name: str, diverted: dict[str, str], now: float) -> Task:
         task = self.ledger.for_planner(self.ledger.open[name], now)

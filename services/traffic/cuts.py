@@ -12,15 +12,16 @@ from itertools import takewhile
 
 from services.traffic.forecast import Forecast
 from services.traffic.passage import Passage, Touch
+from services.traffic.route import Route
 from services.traffic.vehicle import Vehicle
 
 
 class Cuts:
     def __init__(
-        self, passage: Passage, vehicles: Mapping[str, Vehicle], forecast: Forecast, ahead: float, cautious: bool
+        self, passage: Passage, vehicles: Mapping[str, Vehicle], forecast: Forecast, ahead: float, caution: int
     ) -> None:
         self._passage, self._vehicles, self._forecast = passage, vehicles, forecast
-        self._site, self._long, self._cautious = passage.track.site, passage.track.far / 2, cautious
+        self._site, self._long, self._caution = passage.track.site, passage.track.far / 2, caution
         self.firm = {name: self._firm_marks(vehicle, ahead) for name, vehicle in vehicles.items()}
         """By vehicle: how many marks are granted, or may be while the planner works."""
         self.kept = {name: self._next_cut(name, self.firm[name]) for name in vehicles}
@@ -40,13 +41,17 @@ class Cuts:
         """The fewest steps that cover `marks` and end where the vehicle can stand."""
         route = self._vehicles[name].route
         count = nearest = bisect_left(route.bounds, marks)
-        while count > 0 and not (route.mark(route.bounds[count] - 1).halts and route.steps[count - 1].stops):
-            places = self._site.nodes[route.steps[count - 1].target].places
-            if places == math.inf or (places and not self._cautious):
-                break
+        while count < len(route.steps) and not self._may_cut(route, count):
             count += 1
         is_held_up = self._forecast.reaches(name, route.bounds[count]) >= self._long
-        return nearest if is_held_up and not self._cautious else count
+        return nearest if is_held_up and not self._caution else count
+
+    def _may_cut(self, route: Route, count: int) -> bool:
+        places = self._site.nodes[route.node_after(count)].places
+        stops = count == 0 or (route.mark(route.bounds[count] - 1).halts and route.steps[count - 1].stops)
+        if stops:
+            return bool(places) or self._caution < 2
+        return places == math.inf or bool(places and not self._caution)
 
     def _is_kept(self, touch: Touch) -> bool:
         return touch.step < self.kept[touch.vehicle]
@@ -114,7 +119,7 @@ class Cuts:
         """Whether an obstacle lies in a vehicle's own way out. Keeping that way would hold both vehicles up."""
         route = self._vehicles[name].route
         marks = [route.mark(number) for number in range(route.bounds[self.kept[name]], route.bounds[step + 1])]
-        return not self._cautious and self._forecast.delays.hinders(marks)
+        return not self._caution and self._forecast.delays.hinders(marks)
 
     def _loading_needed(self, node: str) -> Touch | None:
         """Imports first: a kept unloading at a quay crane keeps the loadings that come before it."""

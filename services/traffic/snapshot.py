@@ -47,7 +47,7 @@ class Snapshot:
         whole = Forecast(
             vehicles, passage.routes, now, dataclasses.replace(delays, stopped=stopped, far=far, obstacles=obstacles)
         )
-        cuts = Cuts(passage, vehicles, whole, request.ahead, request.cautious)
+        cuts = Cuts(passage, vehicles, whole, request.ahead, request.caution)
         self.firm, self.kept, self._is_provisional = cuts.firm, cuts.kept, bool(cuts.postponed or newcomers)
         self._passage = Passage(self._track, {name: self._kept_route(name) for name in vehicles}, passage.absent)
         for touch, leaver in cuts.postponed:

@@ -42,7 +42,8 @@ def dated(first, second):
     "data",
     [
         "\n".join(json.dumps(dict(zip(HEADER, row, strict=True))) for row in ROWS),
-        "Job;Move Type;QC;YC;Release (s);Due Time;Container No.\n1; DSCH ;qc 01;2;0;1.200,125;csqu 305438-3\n;;\n2;Load;QC-2;yc1;0:01:30;;\n",
+        "Job;Move Type;QC;YC;Release (s);Due Time;Container No.\n"
+        "1; DSCH ;qc 01;2;0;1.200,125;csqu 305438-3\n;;\n2;Load;QC-2;yc1;0:01:30;;\n",
         ("Löschliste\n" + CLEAN.replace("import", "discharge")).encode("cp1252"),
         CLEAN.replace(",", "\t").encode("utf-16-be"),
     ],
@@ -62,7 +63,7 @@ def test_a_workbook_with_a_title_numbers_and_dates(read, tmp_path):
     ("sheets", "message"),
     [
         ({"a": [HEADER, *ROWS], "b": [HEADER]}, "sheet 'b', row 1: is a second sheet with tasks"),
-        ({"a": [HEADER, [*ROWS[0][:4], "=A1*2"]]}, "sheet 'a', row 2: release must be .* a formula without its result"),
+        ({"a": [HEADER, [*ROWS[0][:4], "=A1*2"]]}, "sheet 'a', row 2: release must be .*a formula without its result"),
         ({"a": [ROWS[0], HEADER, ROWS[1]]}, "row 1: a task stands above the header"),
     ],
 )

@@ -77,12 +77,12 @@ def test_every_fault_of_a_site_file_is_named_at_once():
         crossing_text()
         .replace('to = "east"', 'to = "eats"')
         .replace("seconds = 80", "secnds = 80")
-        .replace("x = 192", 'x = "?"')
+        .replace("y = 64", 'y = "?"')
     )
     with pytest.raises(InputError) as error:
         site_from(text)
     assert [line.split(": ")[0][11:] for line in str(error.value).splitlines()] == [
-        "entry 4 of nodes",
+        "entry 6 of nodes",
         "entry 4 of lanes",
         "entry 3 of stations",
     ]
@@ -128,7 +128,7 @@ def flyover():
         "S": (0, -128),
     }
     nodes = [{"id": name, "x": x, "y": y, "buffer": name.isupper()} for name, (x, y) in places.items()]
-    lanes = [{"from": a, "to": b} for a, b in ("we", "ns", "Ww", "Ee", "Nn", "Ss", "WN", "SE")]
+    lanes = [{"from": a, "to": b, "length": 64} for a, b in ("we", "ns", "Ww", "Ee", "Nn", "Ss", "WN", "SE")]
     kinds = {"w": "quay_crane", "n": "quay_crane", "e": "yard_crane", "s": "yard_crane"}
     return site_from(
         site_text(nodes, lanes, [{"id": n, "kind": kind, "node": n, "seconds": 10} for n, kind in kinds.items()])

@@ -55,15 +55,17 @@ class TakeSnapshotRequest(_message.Message):
 
     AHEAD_FIELD_NUMBER: _builtins.int
     LEASE_FIELD_NUMBER: _builtins.int
-    CAUTIOUS_FIELD_NUMBER: _builtins.int
+    CAUTION_FIELD_NUMBER: _builtins.int
     WITHDRAWN_FIELD_NUMBER: _builtins.int
     STORED_SEQUENCE_FIELD_NUMBER: _builtins.int
     ahead: _builtins.float
     """How long the planner expects to take, in seconds."""
     lease: _builtins.float
     """How long traffic waits for the offer, in seconds."""
-    cautious: _builtins.bool
-    """Cut routes only where they stop anyway. A plan is then easier to find, and worse."""
+    caution: _builtins.int
+    """With 1, routes are cut only where they stop anyway, and with 2 only on buffers. A plan is then
+    easier to find, and worse.
+    """
     stored_sequence: _builtins.int
     """The last of traffic's events that the planner has stored, and so will not ask for again."""
     @_builtins.property
@@ -75,13 +77,13 @@ class TakeSnapshotRequest(_message.Message):
         *,
         ahead: _builtins.float = ...,
         lease: _builtins.float = ...,
-        cautious: _builtins.bool = ...,
+        caution: _builtins.int = ...,
         withdrawn: _abc.Iterable[_builtins.str] | None = ...,
         stored_sequence: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "cautious", b"cautious", "lease", b"lease", "stored_sequence", b"stored_sequence", "withdrawn", b"withdrawn"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "caution", b"caution", "lease", b"lease", "stored_sequence", b"stored_sequence", "withdrawn", b"withdrawn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
