@@ -57,9 +57,13 @@ class Adapter:
         messages, self._messages[:] = list(self._messages), []
         return messages
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._news.reports or self._news.swap_stations)
+
     def take_news(self) -> ExchangeRequest | None:
         """What traffic should hear."""
-        if not (self._news.reports or self._news.swap_stations):
+        if not self.has_news:
             return None
         news, self._news = self._news, ExchangeRequest()
         return news

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any, Self
 
 import grpc
@@ -169,11 +170,28 @@ class Client:
             return self._fleet.GetPlan(fleet_pb2.GetPlanRequest(), self._timeout, self._metadata)
 
     def list_conflicts(
-        self, *, vehicle: str = "", kind: fleet_pb2.ConflictKind.ValueType = fleet_pb2.CONFLICT_KIND_UNSPECIFIED
+        self,
+        *,
+        vehicle: str = "",
+        kind: fleet_pb2.ConflictKind.ValueType = fleet_pb2.CONFLICT_KIND_UNSPECIFIED,
+        place: str = "",
+        start_time: datetime | None = None,
+        end_time: datetime | None = None,
+        newest_first: bool = False,
     ) -> Iterator[fleet_pb2.Conflict]:
-        request = fleet_pb2.ListConflictsRequest(page_size=1000, vehicle=vehicle, kind=kind)
+        request = fleet_pb2.ListConflictsRequest(
+            page_size=1000, vehicle=vehicle, kind=kind, place=place, newest_first=newest_first
+        )
+        for stamp, moment in ((request.start_time, start_time), (request.end_time, end_time)):
+            if moment:
+                stamp.FromDatetime(moment.astimezone())
         for page in self._pages(self._fleet.ListConflicts, request):
             yield from page.conflicts
+
+    def explain(self, *, vehicle: str = "", task: str = "") -> fleet_pb2.ExplainResponse:
+        request = fleet_pb2.ExplainRequest(task=task) if task else fleet_pb2.ExplainRequest(vehicle=vehicle)
+        with self._calling():
+            return self._fleet.Explain(request, self._timeout, self._metadata)
 
     def watch_events(self, after: int | None = None) -> Iterator[events_pb2.Event]:
         """The events after a sequence number, or else after this call, until the client is closed.

@@ -26,18 +26,18 @@ def read_tasks(path: FilePath, site: Site, *, encoding: str | None = None, start
 
     Dates count from `start`, or else from the earliest release.
     """
-    return read_tasks_for(path, station_kinds(site), encoding, start)
+    return read_tasks_for(path, read_bytes(path), station_kinds(site), encoding, start)
 
 
 def read_tasks_for(
-    path: FilePath, stations: Mapping[str, str], encoding: str | None, start: datetime | None
+    path: FilePath, data: bytes, stations: Mapping[str, str], encoding: str | None, start: datetime | None
 ) -> list[Task]:
-    """Like `read_tasks`, for a caller who knows only the stations' ids and kinds."""
-    return _Reading(_open(path, encoding), stations).finish(start)
+    """Like `read_tasks`, for a caller who has the file's contents, and knows only the stations' ids and kinds."""
+    return _Reading(_open(path, data, encoding), stations).finish(start)
 
 
-def _open(path: FilePath, encoding: str | None) -> Sheet:
-    data, is_guessed = read_bytes(path), False
+def _open(path: FilePath, data: bytes, encoding: str | None) -> Sheet:
+    is_guessed = False
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(path, data)
     try:

@@ -1,13 +1,17 @@
 """The words of files and the command line, and the API's numbers for them."""
 
+from collections.abc import Callable
 from typing import Any, cast
 
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from quayline.schedule import Action
 from quayline.task import Task, TaskKind
 from quayline.v1 import fleet_pb2, tasks_pb2
+
+_ALREADY_EXISTS = 6
 
 ACTION_CODES: dict[Action, fleet_pb2.Action.ValueType] = {
     "move": fleet_pb2.ACTION_MOVE,
@@ -28,13 +32,17 @@ STATION_KIND_CODES = {
 STATION_KINDS = {code: kind for kind, code in STATION_KIND_CODES.items()}
 
 
-def task_spec(task: Task) -> tasks_pb2.TaskSpec:
-    """Without its release and due time. They count from the start of a run, so they are the sender's to add."""
+def task_spec(
+    task: Task, stamp: Callable[[float], Timestamp] | None = None, announced: bool = False
+) -> tasks_pb2.TaskSpec:
+    """`stamp` turns seconds from the start of the run into a time. Only an `announced` task gets its release."""
     return tasks_pb2.TaskSpec(
         id=task.id,
         kind=TASK_KIND_CODES.get(task.kind, tasks_pb2.TASK_KIND_UNSPECIFIED),
         quay_crane=task.quay_crane,
         yard_crane=task.yard_crane,
+        release_time=stamp(task.release) if stamp and announced and task.release else None,
+        due_time=stamp(task.due) if stamp and task.due is not None else None,
         container=task.container,
         priority=task.priority,
         sequence=task.sequence,
@@ -49,3 +57,16 @@ def plain_task(spec: tasks_pb2.TaskSpec, release: float, due: float | None = Non
 def plain_message(message: Message) -> dict[str, Any]:
     """A message as it is printed and served in JSON."""
     return MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)
+
+
+def as_repeat(answer: tasks_pb2.SubmitTasksResponse) -> tasks_pb2.SubmitTasksResponse:
+    """A file that is sent again has its times count from a new start. That does not make its tasks other ones."""
+    is_repeat = answer.refusal.field in ("release_time", "due_time") and answer.refusal.code == _ALREADY_EXISTS
+    return tasks_pb2.SubmitTasksResponse(id=answer.id, duplicate=True) if is_repeat else answer
+
+
+def word(enum: Any, value: int) -> str:
+    """TASK_STATE_QUEUED becomes "queued"."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    name: str = enum.Name(value) if value in enum.values() else str(value)
+    return name.removeprefix(prefix).lower().replace("head_on", "head-on").replace("_", " ")

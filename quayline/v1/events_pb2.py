@@ -28,23 +28,25 @@ from quayline.v1 import operations_pb2 as quayline_dot_v1_dot_operations__pb2
 from quayline.v1 import tasks_pb2 as quayline_dot_v1_dot_tasks__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18quayline/v1/events.proto\x12\x0bquayline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17quayline/v1/fleet.proto\x1a\x1cquayline/v1/operations.proto\x1a\x17quayline/v1/tasks.proto\"~\n\x04Work\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12#\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x13.quayline.v1.Action\x12\x0f\n\x07station\x18\x03 \x01(\t\x12\x0c\n\x04task\x18\x04 \x01(\t\x12\x10\n\x08\x66inished\x18\x05 \x01(\x08\x12\x0f\n\x07\x62\x61ttery\x18\x06 \x01(\x01\".\n\x0cPlanAccepted\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\r\n\x05tasks\x18\x02 \x01(\x05\"\xe2\x02\n\x05\x45vent\x12\x10\n\x08sequence\x18\x01 \x01(\x03\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x04task\x18\x03 \x01(\x0b\x32\x11.quayline.v1.TaskH\x00\x12!\n\x04work\x18\x04 \x01(\x0b\x32\x11.quayline.v1.WorkH\x00\x12)\n\x08\x63onflict\x18\x05 \x01(\x0b\x32\x15.quayline.v1.ConflictH\x00\x12\'\n\x07vehicle\x18\x06 \x01(\x0b\x32\x14.quayline.v1.VehicleH\x00\x12)\n\x04plan\x18\x07 \x01(\x0b\x32\x19.quayline.v1.PlanAcceptedH\x00\x12+\n\toperation\x18\x08 \x01(\x0b\x32\x16.quayline.v1.OperationH\x00\x12#\n\x05\x61larm\x18\t \x01(\x0b\x32\x12.quayline.v1.AlarmH\x00\x42\x06\n\x04kind\"D\n\x12WatchEventsRequest\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x03H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"8\n\x13WatchEventsResponse\x12!\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x12.quayline.v1.Event2b\n\x0c\x45ventService\x12R\n\x0bWatchEvents\x12\x1f.quayline.v1.WatchEventsRequest\x1a .quayline.v1.WatchEventsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18quayline/v1/events.proto\x12\x0bquayline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17quayline/v1/fleet.proto\x1a\x1cquayline/v1/operations.proto\x1a\x17quayline/v1/tasks.proto\"\xac\x01\n\x04Work\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12#\n\x06\x61\x63tion\x18\x02 \x01(\x0e\x32\x13.quayline.v1.Action\x12\x0f\n\x07station\x18\x03 \x01(\t\x12\x0c\n\x04task\x18\x04 \x01(\t\x12\x10\n\x08\x66inished\x18\x05 \x01(\x08\x12\x0f\n\x07\x62\x61ttery\x18\x06 \x01(\x01\x12,\n\x0bswap_reason\x18\x07 \x01(\x0e\x32\x17.quayline.v1.SwapReason\"E\n\x0cPlanAccepted\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\r\n\x05tasks\x18\x02 \x01(\x05\x12\x15\n\rplanning_time\x18\x03 \x01(\x01\"\xe2\x02\n\x05\x45vent\x12\x10\n\x08sequence\x18\x01 \x01(\x03\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x04task\x18\x03 \x01(\x0b\x32\x11.quayline.v1.TaskH\x00\x12!\n\x04work\x18\x04 \x01(\x0b\x32\x11.quayline.v1.WorkH\x00\x12)\n\x08\x63onflict\x18\x05 \x01(\x0b\x32\x15.quayline.v1.ConflictH\x00\x12\'\n\x07vehicle\x18\x06 \x01(\x0b\x32\x14.quayline.v1.VehicleH\x00\x12)\n\x04plan\x18\x07 \x01(\x0b\x32\x19.quayline.v1.PlanAcceptedH\x00\x12+\n\toperation\x18\x08 \x01(\x0b\x32\x16.quayline.v1.OperationH\x00\x12#\n\x05\x61larm\x18\t \x01(\x0b\x32\x12.quayline.v1.AlarmH\x00\x42\x06\n\x04kind\"D\n\x12WatchEventsRequest\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x03H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"8\n\x13WatchEventsResponse\x12!\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x12.quayline.v1.Event*u\n\nSwapReason\x12\x1b\n\x17SWAP_REASON_UNSPECIFIED\x10\x00\x12\x16\n\x12SWAP_REASON_FORCED\x10\x01\x12\x19\n\x15SWAP_REASON_IDLE_TIME\x10\x02\x12\x17\n\x13SWAP_REASON_ORDERED\x10\x03\x32\x62\n\x0c\x45ventService\x12R\n\x0bWatchEvents\x12\x1f.quayline.v1.WatchEventsRequest\x1a .quayline.v1.WatchEventsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'quayline.v1.events_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_WORK']._serialized_start=154
-  _globals['_WORK']._serialized_end=280
-  _globals['_PLANACCEPTED']._serialized_start=282
-  _globals['_PLANACCEPTED']._serialized_end=328
-  _globals['_EVENT']._serialized_start=331
-  _globals['_EVENT']._serialized_end=685
-  _globals['_WATCHEVENTSREQUEST']._serialized_start=687
-  _globals['_WATCHEVENTSREQUEST']._serialized_end=755
-  _globals['_WATCHEVENTSRESPONSE']._serialized_start=757
-  _globals['_WATCHEVENTSRESPONSE']._serialized_end=813
-  _globals['_EVENTSERVICE']._serialized_start=815
-  _globals['_EVENTSERVICE']._serialized_end=913
+  _globals['_SWAPREASON']._serialized_start=885
+  _globals['_SWAPREASON']._serialized_end=1002
+  _globals['_WORK']._serialized_start=155
+  _globals['_WORK']._serialized_end=327
+  _globals['_PLANACCEPTED']._serialized_start=329
+  _globals['_PLANACCEPTED']._serialized_end=398
+  _globals['_EVENT']._serialized_start=401
+  _globals['_EVENT']._serialized_end=755
+  _globals['_WATCHEVENTSREQUEST']._serialized_start=757
+  _globals['_WATCHEVENTSREQUEST']._serialized_end=825
+  _globals['_WATCHEVENTSRESPONSE']._serialized_start=827
+  _globals['_WATCHEVENTSRESPONSE']._serialized_end=883
+  _globals['_EVENTSERVICE']._serialized_start=1004
+  _globals['_EVENTSERVICE']._serialized_end=1102
 # @@protoc_insertion_point(module_scope)

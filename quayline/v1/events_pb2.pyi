@@ -6,6 +6,7 @@ isort:skip_file
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from quayline.v1 import fleet_pb2 as _fleet_pb2
 from quayline.v1 import operations_pb2 as _operations_pb2
 from quayline.v1 import tasks_pb2 as _tasks_pb2
@@ -20,6 +21,31 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _SwapReason:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SwapReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SwapReason.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    SWAP_REASON_UNSPECIFIED: _SwapReason.ValueType  # 0
+    SWAP_REASON_FORCED: _SwapReason.ValueType  # 1
+    """The battery could not wait, so work did."""
+    SWAP_REASON_IDLE_TIME: _SwapReason.ValueType  # 2
+    """The vehicle had time to spare."""
+    SWAP_REASON_ORDERED: _SwapReason.ValueType  # 3
+    """An operator sent it."""
+
+class SwapReason(_SwapReason, metaclass=_SwapReasonEnumTypeWrapper): ...
+
+SWAP_REASON_UNSPECIFIED: SwapReason.ValueType  # 0
+SWAP_REASON_FORCED: SwapReason.ValueType  # 1
+"""The battery could not wait, so work did."""
+SWAP_REASON_IDLE_TIME: SwapReason.ValueType  # 2
+"""The vehicle had time to spare."""
+SWAP_REASON_ORDERED: SwapReason.ValueType  # 3
+"""An operator sent it."""
+Global___SwapReason: _TypeAlias = SwapReason  # noqa: Y015
+
 @_typing.final
 class Work(_message.Message):
     """A vehicle has begun or finished loading, unloading or swapping."""
@@ -32,6 +58,7 @@ class Work(_message.Message):
     TASK_FIELD_NUMBER: _builtins.int
     FINISHED_FIELD_NUMBER: _builtins.int
     BATTERY_FIELD_NUMBER: _builtins.int
+    SWAP_REASON_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.str
     action: _fleet_pb2.Action.ValueType
     station: _builtins.str
@@ -40,6 +67,7 @@ class Work(_message.Message):
     finished: _builtins.bool
     battery: _builtins.float
     """The vehicle's battery at that moment, in percent."""
+    swap_reason: Global___SwapReason.ValueType
     def __init__(
         self,
         *,
@@ -49,10 +77,11 @@ class Work(_message.Message):
         task: _builtins.str = ...,
         finished: _builtins.bool = ...,
         battery: _builtins.float = ...,
+        swap_reason: Global___SwapReason.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "battery", b"battery", "finished", b"finished", "station", b"station", "task", b"task", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "battery", b"battery", "finished", b"finished", "station", b"station", "swap_reason", b"swap_reason", "task", b"task", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -66,18 +95,22 @@ class PlanAccepted(_message.Message):
 
     VERSION_FIELD_NUMBER: _builtins.int
     TASKS_FIELD_NUMBER: _builtins.int
+    PLANNING_TIME_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     tasks: _builtins.int
     """How many deliveries it holds."""
+    planning_time: _builtins.float
+    """Wall-clock seconds from the snapshot to its acceptance."""
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
         tasks: _builtins.int = ...,
+        planning_time: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["tasks", b"tasks", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["planning_time", b"planning_time", "tasks", b"tasks", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -58,6 +58,11 @@ class FleetServiceStub(object):
                 request_serializer=quayline_dot_v1_dot_fleet__pb2.ListConflictsRequest.SerializeToString,
                 response_deserializer=quayline_dot_v1_dot_fleet__pb2.ListConflictsResponse.FromString,
                 _registered_method=True)
+        self.Explain = channel.unary_unary(
+                '/quayline.v1.FleetService/Explain',
+                request_serializer=quayline_dot_v1_dot_fleet__pb2.ExplainRequest.SerializeToString,
+                response_deserializer=quayline_dot_v1_dot_fleet__pb2.ExplainResponse.FromString,
+                _registered_method=True)
 
 
 class FleetServiceServicer(object):
@@ -93,6 +98,14 @@ class FleetServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Explain(self, request, context):
+        """Says what a vehicle or a task is doing or waiting for.
+        NOT_FOUND: there is no such vehicle or task.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_FleetServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -115,6 +128,11 @@ def add_FleetServiceServicer_to_server(servicer, server):
                     servicer.ListConflicts,
                     request_deserializer=quayline_dot_v1_dot_fleet__pb2.ListConflictsRequest.FromString,
                     response_serializer=quayline_dot_v1_dot_fleet__pb2.ListConflictsResponse.SerializeToString,
+            ),
+            'Explain': grpc.unary_unary_rpc_method_handler(
+                    servicer.Explain,
+                    request_deserializer=quayline_dot_v1_dot_fleet__pb2.ExplainRequest.FromString,
+                    response_serializer=quayline_dot_v1_dot_fleet__pb2.ExplainResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -229,6 +247,33 @@ class FleetService(object):
             '/quayline.v1.FleetService/ListConflicts',
             quayline_dot_v1_dot_fleet__pb2.ListConflictsRequest.SerializeToString,
             quayline_dot_v1_dot_fleet__pb2.ListConflictsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Explain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/quayline.v1.FleetService/Explain',
+            quayline_dot_v1_dot_fleet__pb2.ExplainRequest.SerializeToString,
+            quayline_dot_v1_dot_fleet__pb2.ExplainResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -43,6 +43,10 @@ class FleetServiceStub:
     """The steps that vehicles have still to finish."""
     ListConflicts: _grpc.UnaryUnaryMultiCallable[_fleet_pb2.ListConflictsRequest, _fleet_pb2.ListConflictsResponse]
     """Lists finished waits, oldest first."""
+    Explain: _grpc.UnaryUnaryMultiCallable[_fleet_pb2.ExplainRequest, _fleet_pb2.ExplainResponse]
+    """Says what a vehicle or a task is doing or waiting for.
+    NOT_FOUND: there is no such vehicle or task.
+    """
 
 @_typing.type_check_only
 class FleetServiceAsyncStub(FleetServiceStub):
@@ -59,6 +63,10 @@ class FleetServiceAsyncStub(FleetServiceStub):
     """The steps that vehicles have still to finish."""
     ListConflicts: _aio.UnaryUnaryMultiCallable[_fleet_pb2.ListConflictsRequest, _fleet_pb2.ListConflictsResponse]  # type: ignore[assignment]
     """Lists finished waits, oldest first."""
+    Explain: _aio.UnaryUnaryMultiCallable[_fleet_pb2.ExplainRequest, _fleet_pb2.ExplainResponse]  # type: ignore[assignment]
+    """Says what a vehicle or a task is doing or waiting for.
+    NOT_FOUND: there is no such vehicle or task.
+    """
 
 class FleetServiceServicer(metaclass=_abc_1.ABCMeta):
     """The site, its vehicles, their plan and their waits.
@@ -96,5 +104,15 @@ class FleetServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_fleet_pb2.ListConflictsResponse, _abc.Awaitable[_fleet_pb2.ListConflictsResponse]]:
         """Lists finished waits, oldest first."""
+
+    @_abc_1.abstractmethod
+    def Explain(
+        self,
+        request: _fleet_pb2.ExplainRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_fleet_pb2.ExplainResponse, _abc.Awaitable[_fleet_pb2.ExplainResponse]]:
+        """Says what a vehicle or a task is doing or waiting for.
+        NOT_FOUND: there is no such vehicle or task.
+        """
 
 def add_FleetServiceServicer_to_server(servicer: FleetServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

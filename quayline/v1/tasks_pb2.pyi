@@ -147,6 +147,9 @@ class Task(_message.Message):
     FINISH_TIME_FIELD_NUMBER: _builtins.int
     PROBLEM_FIELD_NUMBER: _builtins.int
     RETURN_CRANE_FIELD_NUMBER: _builtins.int
+    EXPECTED_LOAD_TIME_FIELD_NUMBER: _builtins.int
+    EXPECTED_TIME_FIELD_NUMBER: _builtins.int
+    FIRST_EXPECTED_TIME_FIELD_NUMBER: _builtins.int
     state: Global___TaskState.ValueType
     vehicle: _builtins.str
     """Empty while the task is queued."""
@@ -168,6 +171,16 @@ class Task(_message.Message):
     def finish_time(self) -> _timestamp_pb2.Timestamp:
         """When the task was delivered or cancelled."""
 
+    @_builtins.property
+    def expected_load_time(self) -> _timestamp_pb2.Timestamp:
+        """When the current plan begins its loading, and ends its unloading."""
+
+    @_builtins.property
+    def expected_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def first_expected_time(self) -> _timestamp_pb2.Timestamp:
+        """The expected_time of the first plan that held it."""
+
     def __init__(
         self,
         *,
@@ -179,10 +192,13 @@ class Task(_message.Message):
         finish_time: _timestamp_pb2.Timestamp | None = ...,
         problem: _builtins.str = ...,
         return_crane: _builtins.str = ...,
+        expected_load_time: _timestamp_pb2.Timestamp | None = ...,
+        expected_time: _timestamp_pb2.Timestamp | None = ...,
+        first_expected_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "finish_time", b"finish_time", "load_time", b"load_time", "spec", b"spec"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "expected_load_time", b"expected_load_time", "expected_time", b"expected_time", "finish_time", b"finish_time", "first_expected_time", b"first_expected_time", "load_time", b"load_time", "spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "finish_time", b"finish_time", "load_time", b"load_time", "problem", b"problem", "return_crane", b"return_crane", "spec", b"spec", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "expected_load_time", b"expected_load_time", "expected_time", b"expected_time", "finish_time", b"finish_time", "first_expected_time", b"first_expected_time", "load_time", b"load_time", "problem", b"problem", "return_crane", b"return_crane", "spec", b"spec", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

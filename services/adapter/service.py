@@ -1,6 +1,7 @@
 """The fleet adapter's shell."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 
 import grpc
@@ -29,7 +30,7 @@ class AdapterService:
         self._clock, self._traffic = Clock(settings.speed), traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
         self._metadata = traffic.metadata
         self._core, self._news = Adapter(Track(settings.site), self._clock, settings.profiles), Bell()
-        self._dropped = 0
+        self._dropped, self._heard_at, self._latencies = 0, 0.0, list[float]()
         self.mqtt = MqttClient(
             settings.broker,
             subscriptions(settings.profiles.interfaces),
@@ -63,6 +64,7 @@ class AdapterService:
             async for response in call:
                 self._core.clear(response.clearances, self._clock.now())
                 self._flush()
+                self._latencies += [time.monotonic() - response.heard_at] if response.heard_at else []
         except grpc.aio.AioRpcError as error:
             _log.warning("no connection to traffic; trying again", cause=error.details())
         finally:
@@ -72,11 +74,16 @@ class AdapterService:
         while True:
             await bell.wait()
             if news := self._core.take_news():
+                news.heard_at, self._heard_at = self._heard_at, 0.0
+                news.latencies.extend(self._latencies)
+                self._latencies = []
                 yield news
 
     def _receive(self, message: Message) -> None:
+        began = time.monotonic()
         try:
             self._core.receive(message, self._clock.now())
+            self._heard_at = self._heard_at or began * self._core.has_news
         except BadMessageError as error:
             self._dropped += 1
             if self._dropped <= _DROPS_LOGGED:

@@ -15,13 +15,15 @@ _MODULES = {
         ("close", "open", "pause", "resume", "swap", "add", "retire", "remove", "operations"), "operations"
     ),
     "token": "tokens",
+    **dict.fromkeys(("explain", "conflicts"), "inquiries"),
+    "view": "view",
     "doctor": "doctor",
     "site": "sites",
     **dict.fromkeys(("plan", "verify"), "offline"),
     **dict.fromkeys(("simulate", "soak"), "simulating"),
     "bench": "bench",
 }
-_CONFIGURED = ("running", "clients", "operations", "doctor")
+_CONFIGURED = ("running", "clients", "operations", "inquiries", "doctor")
 """The modules whose commands take their options from a settings file and the environment too."""
 
 

@@ -4,22 +4,33 @@ import contextlib
 import json
 import time
 from datetime import datetime
+from enum import StrEnum
 from typing import Annotated
 
 import grpc
 import typer
 
 from quayline._tasklist.reader import read_tasks_for
-from quayline._text import name_fault, summarise
+from quayline._text import name_fault, read_bytes, summarise
 from quayline.client import Client, ServiceError
 from quayline.errors import InputError, QuaylineError
-from quayline.internal.names import STATION_KINDS, plain_message
+from quayline.internal.names import STATION_KINDS, plain_message, word
 from quayline.v1 import fleet_pb2, tasks_pb2
+from quayline.v1.events_pb2 import Event
 from services.cli import options, wording
 from services.cli.display import Progress, count, exit_status, note, printable, show_table
 from services.cli.feeder import OPEN_STATES, PATIENCE, Feeder
 from services.cli.groups import Connection, TaskFormat
-from services.cli.wording import word
+
+
+class EventKind(StrEnum):
+    task = "task"
+    work = "work"
+    conflict = "conflict"
+    vehicle = "vehicle"
+    plan = "plan"
+    operation = "operation"
+    alarm = "alarm"
 
 
 def submit(
@@ -32,7 +43,9 @@ def submit(
     with connection.open() as client:
         site = client.get_site()
         stations = {station.id: STATION_KINDS.get(station.kind, "") for station in site.site.stations}
-        jobs = read_tasks_for(tasks, stations, form.encoding, form.moment() or datetime.now().astimezone())
+        jobs = read_tasks_for(
+            tasks, read_bytes(tasks), stations, form.encoding, form.moment() or datetime.now().astimezone()
+        )
         feeder = Feeder(client, jobs, site.speed)
         feeder.start()
         with Progress(len(jobs)) as progress:
@@ -116,13 +129,24 @@ def watch(
     after: Annotated[
         int | None, typer.Option(min=0, max=2**62, help="Begin after this event: 0 for all. Default: now.")
     ] = None,
+    kind: Annotated[list[EventKind] | None, typer.Option(help="Only events of this kind. May be repeated.")] = None,
+    vehicle: Annotated[str, typer.Option(metavar="ID", help="Only events that name this vehicle.")] = "",
+    task: Annotated[str, typer.Option(metavar="ID", help="Only events that name this task.")] = "",
     as_json: options.Json = False,
 ) -> None:
     """Follow the controller's events until Ctrl-C."""
     with connection.open() as client, contextlib.suppress(KeyboardInterrupt):
         for event in client.watch_events(after):
+            if (kind and event.WhichOneof("kind") not in kind) or not _names(event, vehicle, task):
+                continue
             line = f"{event.sequence:>6}  {event.time.ToDatetime():%H:%M:%S}Z  {wording.event(event)}"
             print(json.dumps(plain_message(event)) if as_json else printable(line), flush=True)
+
+
+def _names(event: Event, vehicle: str, task: str) -> bool:
+    vehicles = event.task.vehicle, event.work.vehicle, event.vehicle.id, event.operation.vehicle, event.alarm.subject
+    tasks = event.task.spec.id, event.work.task, event.vehicle.cargo, event.operation.task, event.alarm.subject
+    return vehicle in ("", *vehicles, event.conflict.vehicle, event.conflict.other_vehicle) and task in ("", *tasks)
 
 
 def cancel(

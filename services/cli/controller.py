@@ -46,7 +46,7 @@ class Controller:
 
     @property
     def addresses(self) -> str:
-        return f"gRPC {self.server}, MQTT {self.broker}, health {self.http}/readyz"
+        return f"console {self.http}/, gRPC {self.server}, MQTT {self.broker}"
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import grpc
 
 from quayline.client import Client, ServiceError
-from quayline.internal.names import task_spec
+from quayline.internal.clock import TimeScale
+from quayline.internal.names import as_repeat, task_spec
 from quayline.task import Task, in_arrival_order
 from quayline.v1 import tasks_pb2
 
@@ -30,6 +31,8 @@ class Feeder(threading.Thread):
         super().__init__(daemon=True)
         self.answers: list[tasks_pb2.SubmitTasksResponse] = []
         self._client, self._tasks, self._speed = client, in_arrival_order(tasks), speed
+        scale, zero = TimeScale(speed), time.time() * speed
+        self._stamp = lambda seconds: scale.stamp(zero + seconds)
         self._began, self._failure = time.monotonic(), list[ServiceError]()
 
     def run(self) -> None:
@@ -37,7 +40,7 @@ class Feeder(threading.Thread):
         while len(self.answers) < len(self._tasks):
             try:
                 for answer in self._client.submit_tasks(self._arrivals(len(self.answers))):
-                    self.answers.append(answer)
+                    self.answers.append(as_repeat(answer))
                     away_since = None
             except ServiceError as error:
                 away_since = away_since or time.monotonic()
@@ -59,4 +62,4 @@ class Feeder(threading.Thread):
         for task in self._tasks[first:]:
             if (seconds := self._began + task.release / self._speed - time.monotonic()) > 0:
                 time.sleep(seconds)
-            yield task_spec(task)
+            yield task_spec(task, self._stamp)

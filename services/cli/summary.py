@@ -6,9 +6,9 @@ from statistics import fmean
 
 from quayline import QuaylineError, Schedule, Site, Task, audit
 from quayline._text import summarise
+from quayline.internal.names import word
 from quayline.v1 import fleet_pb2
 from services.cli.display import count, show_table
-from services.cli.wording import word
 
 
 def report_run(

@@ -1,17 +1,9 @@
 """The API's messages in plain words."""
 
-from typing import Any
-
+from quayline.internal.names import word
 from quayline.v1 import fleet_pb2, operations_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event
 from services.cli.display import count
-
-
-def word(enum: Any, value: int) -> str:
-    """TASK_STATE_QUEUED becomes "queued"."""
-    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
-    name: str = enum.Name(value) if value in enum.values() else str(value)
-    return name.removeprefix(prefix).lower().replace("head_on", "head-on").replace("_", " ")
 
 
 def place(node: str, next_node: str) -> str:

@@ -13,6 +13,7 @@ ROLES: dict[str, Role] = {
     "FleetService/GetFleet": "watch",
     "FleetService/GetPlan": "watch",
     "FleetService/ListConflicts": "watch",
+    "FleetService/Explain": "watch",
     "EventService/WatchEvents": "watch",
     "OperatorService/Operate": "operate",
     "OperatorService/ListOperations": "watch",

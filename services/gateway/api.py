@@ -1,6 +1,7 @@
 """The public calls that have one answer, whichever way they come in. Each fact is asked of the service that owns it."""
 
 import math
+import time
 from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any, NamedTuple, cast, get_args
@@ -10,9 +11,11 @@ import grpc
 from google.protobuf.message_factory import GetMessageClass
 
 from quayline.internal.names import STATION_KIND_CODES
+from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
 from quayline.site import Site
 from quayline.v1 import events_pb2, fleet_pb2, operations_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event
+from services.gateway.explaining import Explainer
 from services.gateway.history import History
 from services.gateway.readiness import Readiness
 from services.refusal import RefusedError, Status
@@ -27,7 +30,7 @@ SERVICES = [
 ]
 LARGEST_REQUEST = 1 << 20
 
-_CALL_SECONDS = 25.0
+_CALL_SECONDS, _OVERVIEW_SECONDS = 25.0, 2.0
 _METHODS = {f"{service.name}/{method.name}": method for service in SERVICES for method in service.methods}
 
 
@@ -49,11 +52,12 @@ class Api:
         self, site: Site, speed: float, planner: Peer, traffic: Peer, history: History, readiness: Readiness
     ) -> None:
         self.planner, self.traffic, self.history, self._readiness = planner, traffic, history, readiness
-        self._site = fleet_pb2.GetSiteResponse(site=describe_site(site), speed=speed)
+        self.site = fleet_pb2.GetSiteResponse(site=describe_site(site), speed=speed)
         own: dict[str, Callable[[Any, User], Awaitable[Any]]] = {
             "TaskService/CancelTask": self._cancel_task,
             "FleetService/GetSite": self._get_site,
             "FleetService/ListConflicts": self._list_conflicts,
+            "FleetService/Explain": self._explain,
             "OperatorService/ListOperations": self._list_operations,
             "OperatorService/ListAlarms": self._list_alarms,
         }
@@ -75,13 +79,28 @@ class Api:
             raise refusal_of(error, peer) from None
         return GetMessageClass(_METHODS[name].output_type).FromString(body)
 
+    async def overview(self) -> traffic_pb2.GetOverviewResponse:
+        stub, request = traffic_pb2_grpc.TrafficServiceStub(self.traffic.channel), traffic_pb2.GetOverviewRequest()
+        try:
+            return await stub.GetOverview(request, timeout=_OVERVIEW_SECONDS, metadata=self.traffic.metadata)
+        except grpc.aio.AioRpcError as error:
+            raise refusal_of(error, self.traffic) from None
+
+    async def _explain(self, request: fleet_pb2.ExplainRequest, user: User) -> fleet_pb2.ExplainResponse:
+        if not (request.vehicle or request.task):
+            raise RefusedError("INVALID_ARGUMENT", "name a vehicle or a task")
+        wish = tasks_pb2.GetTaskRequest(id=request.task)
+        task = (await self.ask(self.planner, "TaskService/GetTask", wish, user)).task if request.task else None
+        explainer = Explainer(await self.overview(), self.site.speed, time.time())
+        return fleet_pb2.ExplainResponse(chain=explainer.task(task) if task else explainer.vehicle(request.vehicle))
+
     async def _cancel_task(self, request: tasks_pb2.CancelTaskRequest, user: User) -> Any:
         if request.box_removed:
             user.require("operate", "box_removed")
         return await self.ask(self.planner, "TaskService/CancelTask", request, user)
 
     async def _get_site(self, _request: fleet_pb2.GetSiteRequest, _user: User) -> fleet_pb2.GetSiteResponse:
-        return self._site
+        return self.site
 
     async def _list_conflicts(
         self, request: fleet_pb2.ListConflictsRequest, _: User

@@ -1,9 +1,11 @@
 """The gateway's file: the events of all services in one sequence, with an index of conflicts and of operations."""
 
 import asyncio
+import contextlib
 import math
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from quayline.internal.clock import TimeScale
@@ -24,6 +26,7 @@ def _conflict_row(event: Event) -> tuple[object, ...]:
 
 
 def _add_operations_and_places(connection: sqlite3.Connection) -> None:
+    connection.execute("CREATE TABLE levels (time REAL NOT NULL, vehicle TEXT NOT NULL, battery REAL NOT NULL)")
     connection.execute("CREATE TABLE operations (sequence INTEGER PRIMARY KEY)")
     for column in ("node TEXT", "next_node TEXT", "station TEXT", "start REAL", "seconds REAL"):
         connection.execute(f"ALTER TABLE conflicts ADD {column}")
@@ -41,24 +44,63 @@ _MIGRATIONS = (
     _add_operations_and_places,
 )
 
-_CONFLICTS = """
-    SELECT sequence, body FROM conflicts JOIN events USING (sequence)
-    WHERE sequence > ?1 AND ?2 IN ('', vehicle, other_vehicle) AND ?3 IN (0, kind)
-    ORDER BY sequence LIMIT ?4
+_WANTED = """
+    :vehicle IN ('', vehicle, other_vehicle) AND :kind IN (0, kind) AND :place IN ('', node, next_node, station)
+    AND start >= :since AND start < :until
 """
+_MOST_LEVELS = 100_000
 
 _GATHER_SECONDS, _RETRY_SECONDS = 0.02, 1.0
+
+
+def _filters(wanted: fleet_pb2.ListConflictsRequest) -> dict[str, object]:
+    since, until = (time.seconds + time.nanos / 1e9 for time in (wanted.start_time, wanted.end_time))
+    return {
+        "vehicle": wanted.vehicle,
+        "kind": wanted.kind,
+        "place": wanted.place,
+        "since": since,
+        "until": until or math.inf,
+    }
 
 
 class History(Database):
     def __init__(self, folder: Path, scale: TimeScale) -> None:
         super().__init__(folder / "gateway.sqlite", _MIGRATIONS)
         self.trouble = ""
+        self.listeners: list[Callable[[Event], object]] = []
         self._arrived: list[Event] = []
         self._scale, self._bell = scale, Bell()
 
-    def conflicts(self, after: int, limit: int, wanted: fleet_pb2.ListConflictsRequest) -> list[tuple[int, bytes]]:
-        return self.rows(_CONFLICTS, after, wanted.vehicle, wanted.kind, limit)
+    def conflicts(self, beyond: int, limit: int, wanted: fleet_pb2.ListConflictsRequest) -> list[tuple[int, bytes]]:
+        """`beyond` is the last row of the page before, or 0."""
+        later, order = ("<", "DESC") if wanted.newest_first else (">", "ASC")
+        query = f"SELECT sequence, body FROM conflicts JOIN events USING (sequence) WHERE {_WANTED}"
+        query += f" AND sequence {later} :beyond ORDER BY sequence {order} LIMIT :limit"
+        first = self.last_sequence + 1 if wanted.newest_first else 0
+        return self.named_rows(query, **_filters(wanted), beyond=beyond or first, limit=limit)
+
+    def lost_time(self, wanted: fleet_pb2.ListConflictsRequest) -> list[tuple[str, int, float]]:
+        """By node, the worst first: how many waits, and how many seconds."""
+        query = f"SELECT node, count(*), sum(seconds) FROM conflicts WHERE {_WANTED} GROUP BY node ORDER BY 3 DESC"
+        return self.named_rows(query, **_filters(wanted))
+
+    def recent_events(self, since: float) -> list[Event]:
+        """Those from a wall-clock time on, oldest first."""
+        newest = (
+            Event.FromString(body)
+            for (body,) in self._connection.execute("SELECT body FROM events ORDER BY sequence DESC")
+        )
+        return list(takewhile(lambda event: event.time.seconds >= since, newest))[::-1]
+
+    def add_levels(self, time: float, levels: Mapping[str, float]) -> None:
+        """Only the latest are kept."""
+        with contextlib.suppress(StorageError), self.transaction() as connection:
+            connection.executemany("INSERT INTO levels VALUES (?, ?, ?)", [(time, *level) for level in levels.items()])
+            connection.execute("DELETE FROM levels WHERE rowid <= (SELECT max(rowid) FROM levels) - ?", (_MOST_LEVELS,))
+
+    def levels(self, since: float) -> list[tuple[str, float, float]]:
+        return self.rows("SELECT vehicle, time, battery FROM levels WHERE time >= ? ORDER BY rowid", since)
 
     def operations(self, after: int, limit: int) -> list[tuple[int, bytes]]:
         query = (
@@ -82,6 +124,8 @@ class History(Database):
 
     def _take(self, event: Event) -> None:
         self._arrived.append(event)
+        for listener in self.listeners:
+            listener(event)
         self._bell.ring()
 
     async def _store(self, followers: dict[str, Follower]) -> None:

@@ -8,8 +8,11 @@ import structlog
 from quayline.internal.clock import Clock
 from services.gateway.access import Access
 from services.gateway.api import LARGEST_REQUEST, Api
+from services.gateway.board import Board
+from services.gateway.console import Console
 from services.gateway.grpc_routes import add_routes
 from services.gateway.history import History
+from services.gateway.metrics import metrics_route
 from services.gateway.readiness import Readiness
 from services.gateway.web import Web, serve_http
 from services.shell.ports import listen
@@ -34,12 +37,15 @@ async def serve(settings: Settings) -> None:
             readiness = Readiness(planner, traffic, history, clock)
             await readiness.publish()
             api = Api(settings.site, settings.speed, planner, traffic, history, readiness)
+            board, web = Board(api, readiness, settings.site), Web(api, access, readiness, settings.host)
+            pages = [*web.routes(), *Console(web, api, board).routes(), metrics_route(web, board, history)]
             where, routes = (settings.host, settings.grpc_port), partial(add_routes, api, access)
             async with serving(where, settings.tls, access.guard_grpc, routes, readiness.health, LARGEST_REQUEST):
                 _log.info("listening", host=settings.host, grpc_port=settings.grpc_port, http_port=settings.http_port)
                 await until_first_ends(
                     history.follow(planner, traffic),
                     readiness.watch(),
+                    board.watch(),
                     keep_pruning(history, settings.keep_days),
-                    serve_http(listener, Web(api, access, readiness, settings.host).routes(), settings.tls),
+                    serve_http(listener, pages, settings.tls),
                 )

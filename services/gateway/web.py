@@ -20,6 +20,7 @@ from services.gateway.readiness import Readiness
 from services.refusal import RefusedError, Status
 from services.shell.ports import is_loopback
 from services.shell.tls import Tls
+from services.shell.users import Role, User
 
 _HTTP_STATUS: dict[Status, int] = {
     "INVALID_ARGUMENT": 400,
@@ -45,14 +46,13 @@ class Web:
             Route("/api/v1/{service}/{method}", self._call, methods=["POST"]),
         ]
 
-    def authorization(self, request: Request) -> str:
-        """Turn other web pages away: they cannot set these headers, nor use a name that they point at loopback."""
-        host, origin = request.headers.get("host", ""), request.headers.get("origin")
-        if origin is not None and origin.partition("://")[2] != host:
-            raise RefusedError("PERMISSION_DENIED", "calls from other web pages are not taken")
-        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-        if self._is_local and not is_loopback(name):
-            raise RefusedError("PERMISSION_DENIED", "a controller without users answers only as localhost")
+    def admit(self, request: Request, role: Role) -> User:
+        user = self._access.identify(self._authorization(request))
+        user.require(role, "this")
+        return user
+
+    def _authorization(self, request: Request) -> str:
+        check_origin(request, self._is_local)
         return request.headers.get("authorization", "")
 
     async def _alive(self, _: Request) -> Response:
@@ -66,7 +66,7 @@ class Web:
         name = "{service}/{method}".format(**request.path_params)
         if (call := self._api.calls.get(name)) is None:
             raise RefusedError("NOT_FOUND", "there is no such call; streams are for gRPC only")
-        user = self._access.admit(name, self.authorization(request))
+        user = self._access.admit(name, self._authorization(request))
         body = await read_body(request, "application/json", LARGEST_REQUEST)
         if is_too_deep(body):
             raise RefusedError("INVALID_ARGUMENT", f"the body is nested more than {DEEPEST_NESTING} deep")
@@ -75,6 +75,16 @@ class Web:
         except (json_format.ParseError, ValueError) as error:
             raise RefusedError("INVALID_ARGUMENT", str(error)[:300]) from None
         return JSONResponse(plain_message(await call.answer(message, user)))
+
+
+def check_origin(request: Request, is_local: bool) -> None:
+    """Turn other web pages away: they cannot set these headers, nor use a name that they point at loopback."""
+    host, origin = request.headers.get("host", ""), request.headers.get("origin")
+    if origin is not None and origin.partition("://")[2] != host:
+        raise RefusedError("PERMISSION_DENIED", "calls from other web pages are not taken")
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    if is_local and not is_loopback(name):
+        raise RefusedError("PERMISSION_DENIED", "a controller without users answers only as localhost")
 
 
 async def read_body(request: Request, content_type: str, largest: int) -> bytes:

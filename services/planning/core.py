@@ -114,6 +114,7 @@ class Planning:
         ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._failures > 0
         self.cancelling.grant(round_.verdicts, now)
         self._running, vehicles = outcome.carriages, {carriage.task: carriage.vehicle for carriage in outcome.carriages}
+        ledger.expect(outcome.carriages, self._began_at)
         for name in round_.waiting:
             task, vehicle = ledger.open.get(name), vehicles.get(name, "")
             # News of the new plan's first loading can overtake the news that it was accepted.

@@ -1,7 +1,9 @@
 """The tasks and their states. Only open tasks are kept in memory."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 
+from planner.batch import Carriage
 from quayline._text import quote
 from quayline.internal.clock import TimeScale
 from quayline.internal.names import TASK_KINDS, plain_task
@@ -33,6 +35,7 @@ class Ledger:
         self.most_open = MOST_OPEN_TASKS
         self.stations, self.scale, self._archive = station_kinds(site), scale, archive
         self._flagged: set[str] = set()
+        self._expected: set[str] = set()
         self._just_accepted: set[str] = set()
         self._events: list[Event] = []
         self._just_finished: dict[str, tasks_pb2.Task] = {}
@@ -74,7 +77,7 @@ class Ledger:
         self.check(spec)
         spec.DiscardUnknownFields()
         if known := self.find(spec.id):
-            for field in spec.DESCRIPTOR.fields_by_name:
+            for field in sorted(spec.DESCRIPTOR.fields_by_name, key=lambda name: name.endswith("_time")):
                 if getattr(spec, field) != getattr(known.spec, field):
                     raise RefusedError("ALREADY_EXISTS", f"task {quote(spec.id)} exists with another {field}", field)
             return known, True
@@ -89,8 +92,9 @@ class Ledger:
         fault = task_fault(plain_task(spec, 0.0), self.stations)
         if spec.kind and spec.kind not in TASK_KINDS:
             fault = "kind", f"kind {spec.kind} is neither import nor export"
-        if not (0 <= spec.release_time.seconds <= _LAST_TIMESTAMP and 0 <= spec.release_time.nanos < 10**9):
-            fault = fault or ("release_time", "release_time must lie between the years 1970 and 9999")
+        for field, time in (("release_time", spec.release_time), ("due_time", spec.due_time)):
+            if not (0 <= time.seconds <= _LAST_TIMESTAMP and 0 <= time.nanos < 10**9):
+                fault = fault or (field, f"{field} must lie between the years 1970 and 9999")
         if fault:
             about = "" if fault[0] == "id" else f"task {quote(spec.id)}: "
             raise RefusedError("INVALID_ARGUMENT", about + fault[1], fault[0])
@@ -123,6 +127,20 @@ class Ledger:
         # Each plan may choose other vehicles for waiting tasks. That is not worth an event each time.
         if is_news:
             self.emit(Event(task=task), now)
+
+    def expect(self, carriages: Iterable[Carriage], planned_at: float) -> None:
+        """Note a new plan's times. They are stored only with a task's next change of state."""
+        planned = {carriage.task: carriage for carriage in carriages}
+        for name in self._expected | planned.keys():
+            if (task := self.open.get(name)) and (carriage := planned.get(name)):
+                if carriage.loading > -math.inf:
+                    task.expected_load_time.CopyFrom(self.scale.stamp(planned_at + carriage.loading))
+                task.expected_time.CopyFrom(self.scale.stamp(planned_at + carriage.delivery))
+                if not task.HasField("first_expected_time"):
+                    task.first_expected_time.CopyFrom(task.expected_time)
+            elif task and task.problem:
+                task.ClearField("expected_time")
+        self._expected = set(planned)
 
     def divert(self, task: tasks_pb2.Task, crane: str, now: float) -> None:
         task.return_crane = crane

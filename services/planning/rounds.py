@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Carriage, Frozen, Objective, Start, Window
@@ -13,12 +14,15 @@ from planner.solve import Solved, solve
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Ends
 from quayline.internal.v1 import traffic_pb2
+from quayline.schedule import Step
 from quayline.task import Task
 from services.planning.batching import battery_policy
 from services.planning.cancelling import Verdicts
 
 _OBJECTIVE = Objective(makespan=1.0, mean_delivery=1.0, empty_driving=0.3)
 _SECONDS_THAT_DOUBLE_URGENCY = 600.0
+_SPARE_SECONDS = 20.0
+"""A shorter wait is only traffic."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,12 @@ class Round:
         offer = traffic_pb2.OfferPlanRequest(version=self.snapshot.version, removed_boxes=self.verdicts.removed)
         for start in (start for start in self.starts if start.vehicle in solved.steps):
             route, node = offer.routes.add(vehicle=start.vehicle), start.node
-            for step in solved.steps[start.vehicle]:
+            for index, step in enumerate(steps := solved.steps[start.vehicle]):
                 node = step.target or node
                 route.steps.add(action=ACTION_CODES[step.do], node=node, task=step.task, start=step.start, end=step.end)
+                if step.do == "swap":
+                    is_low = start.battery < self.network.site.vehicle.swap_below
+                    route.steps[-1].spare_time = not is_low and _waits_before_loading(steps[index:])
         return Outcome(offer, solved.carriages, solved.runs_flat)
 
     def _batch(self) -> Batch:
@@ -91,6 +98,15 @@ class Round:
         tasks = [task for task in batch.tasks if task.id in boxes or (has_workers and task.id not in gone)]
         frozen = dataclasses.replace(batch.frozen, stays=[*batch.frozen.stays, *stays])
         return dataclasses.replace(batch, starts=starts, tasks=tasks, frozen=frozen)
+
+
+def _waits_before_loading(steps: Sequence[Step]) -> bool:
+    waited = 0.0
+    for before, step in pairwise(steps):
+        waited += step.start - before.end
+        if step.do == "load":
+            return waited >= _SPARE_SECONDS
+    return True
 
 
 def _windows(windows: Iterable[traffic_pb2.Window]) -> list[Window]:

@@ -61,6 +61,9 @@ class Database:
     def rows(self, query: str, *values: object) -> list[Any]:
         return self._connection.execute(query, values).fetchall()
 
+    def named_rows(self, query: str, **values: object) -> list[Any]:
+        return self._connection.execute(query, values).fetchall()
+
     def fact(self, name: str, default: Any = 0) -> Any:
         found = self.rows("SELECT value FROM facts WHERE name = ?", name)
         return found[0][0] if found else default

@@ -152,7 +152,7 @@ class Simulation:
             self.agenda.until_done(self._send_tasks)
 
     def _send_tasks(self) -> bool:
-        while self._unsent and self.controller.submit(task_spec(self._unsent[0])):
+        while self._unsent and self.controller.submit(task_spec(self._unsent[0], TimeScale().stamp)):
             self._unsent.popleft()
         return not self._unsent
 

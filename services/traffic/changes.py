@@ -44,6 +44,7 @@ class Changes:
     rerouted: dict[str, Vehicle] = field(default_factory=dict)
     advanced: dict[str, Vehicle] = field(default_factory=dict)
     to_clear: dict[str, Vehicle] = field(default_factory=dict)
+    grants: int = 0
     removed: set[str] = field(default_factory=set)
     standing: list[Operation] | None = None
     """All operations in force, if they have changed."""

@@ -7,6 +7,7 @@ from quayline.internal.clock import TimeScale
 from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import (
     Clearance,
+    GetOverviewResponse,
     OfferPlanRequest,
     Report,
     TakeSnapshotRequest,
@@ -22,6 +23,7 @@ from services.traffic.changes import Changes, Journal
 from services.traffic.controls import Controls, check_operation
 from services.traffic.forecast import Delays, Forecast
 from services.traffic.offer import UnsafePlanError, check_offer
+from services.traffic.outlook import fill_outlook
 from services.traffic.passage import Passage
 from services.traffic.patrol import PATROL_EVERY, is_stall, overrun, sound_alarms
 from services.traffic.roster import Roster
@@ -46,6 +48,7 @@ class Traffic:
         self._signals = Signals(track, scale, self._roster, self.controls, self._journal)
         self.vehicles, self._passage = self._roster.vehicles, Passage(track, {})
         self._snapshot: Snapshot | None = None
+        self._planned_at = 0.0
         self._snapshots, self._snapshot_at, self._lease_ends, self._patrol_at = 0, -math.inf, math.inf, -math.inf
 
     def restore(
@@ -53,7 +56,7 @@ class Traffic:
     ) -> None:
         """Take up stored state. No vehicle gets a new go until it has reported."""
         self.version = self._snapshots = version
-        self._journal.sequence = sequence
+        self._journal.sequence, self._planned_at = sequence, now
         self.controls.restore(standing)
         for vehicle in vehicles:
             route = vehicle.route
@@ -99,6 +102,12 @@ class Traffic:
             swap_stations=self._signals.stations.values(),
             standing=self.controls.listed(),
         )
+
+    def overview(self, now: float) -> GetOverviewResponse:
+        message, paces = GetOverviewResponse(fleet=self.fleet(now)), self._roster.paces.slow
+        for name, vehicle in self.vehicles.items():
+            fill_outlook(message.outlooks[name], self.track, vehicle, paces, now - self._planned_at, now)
+        return message
 
     def plan(self, now: float) -> fleet_pb2.GetPlanResponse:
         forecast = Forecast(self.vehicles, self._passage.routes, now, Delays(paces=self._roster.paces.slow))
@@ -148,7 +157,8 @@ class Traffic:
             self._journal.reroute(vehicle)
             deliveries += sum(mark.step.action == "unload" for mark in route.marks[vehicle.reached - route.first :])
         self._roster.forget_boxes(offer.removed_boxes)
-        self._journal.emit(Event(plan=PlanAccepted(version=self.version, tasks=deliveries)), now)
+        self._planned_at, took = self._snapshot_at, (now - self._snapshot_at) / self._scale.speed
+        self._journal.emit(Event(plan=PlanAccepted(version=self.version, tasks=deliveries, planning_time=took)), now)
         if had_newcomers:
             self._signals.survey(now)
         self._end_lease(now)

@@ -94,7 +94,9 @@ def _reservations(
         # Rounding must never put a departure ahead of its own arrival: the order of passage relies on that.
         enter, clock = (version, max(step.start, clock)), max(step.end, step.start, clock)
         reservations.append(
-            Reservation(action, node, step.node, step.task, enter, (version, clock), stops, is_loaded, coarse)
+            Reservation(
+                action, node, step.node, step.task, enter, (version, clock), stops, is_loaded, coarse, step.spare_time
+            )
         )
         node, is_loaded = step.node, is_loaded if action == "move" else action == "load"
     return reservations

@@ -8,6 +8,7 @@ import networkx as nx
 from quayline.internal.names import ACTION_CODES
 from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import Report
+from quayline.v1 import events_pb2
 from quayline.v1.events_pb2 import Event, Work
 from services.traffic.changes import Journal
 from services.traffic.controls import Controls
@@ -193,18 +194,21 @@ class Roster:
         self._journal.advance(vehicle, tell=is_work)
         if not is_work:
             return
+        self._emit_work(vehicle, mark, report.battery, True, now)
         if mark.step.action == "swap":
             self._controls.end_swap_order(vehicle.id)
         elif was_timed:
             self.paces.learn(mark.point, took, mark.seconds)
         vehicle.cargo = mark.step.task if mark.step.action == "load" else ""
         vehicle.leg, vehicle.working, vehicle.cargo_in_doubt = vehicle.reached, False, False
-        self._emit_work(vehicle, mark, report.battery, True, now)
 
     def _emit_work(self, vehicle: Vehicle, mark: Mark, battery: float, finished: bool, now: float) -> None:
         station, action = self._site.station_at[mark.point].id, ACTION_CODES[mark.step.action]
         work = Work(vehicle=vehicle.id, action=action, station=station, task=mark.step.task)
         work.finished, work.battery = finished, battery
+        if mark.step.action == "swap":
+            by_plan = events_pb2.SWAP_REASON_IDLE_TIME if mark.step.spare_time else events_pb2.SWAP_REASON_FORCED
+            work.swap_reason = events_pb2.SWAP_REASON_ORDERED if self._controls.find("swap", vehicle.id) else by_plan
         self._journal.emit(Event(work=work), now)
 
 

@@ -27,6 +27,8 @@ class Reservation(msgspec.Struct, frozen=True, array_like=True):
     loaded: bool = False
     coarse: bool = False
     """Whether it is driven without hold points."""
+    spare_time: bool = False
+    """For a swap: the plan had time to spare for it."""
 
 
 @dataclass(slots=True, frozen=True)

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from bisect import bisect_left
 from collections.abc import AsyncIterator
 from contextlib import closing
 
@@ -25,6 +26,8 @@ from services.traffic.store import TrafficStore
 
 _log = structlog.get_logger()
 
+_LATENCY_BOUNDS = (0.001, 0.002, 0.003, 0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 0.05, 0.1, 0.25, 0.5, 1.0)
+
 
 class TrafficService(
     traffic_pb2_grpc.TrafficServiceServicer,
@@ -41,7 +44,8 @@ class TrafficService(
         )
         self._to_adapter: asyncio.Queue[ExchangeResponse | None] | None = None
         self._bell, self._drifted = Bell(), asyncio.Event()
-        self.planner_position = 0
+        self.planner_position, self._heard_at = 0, 0.0
+        self._latencies = traffic_pb2.Histogram(bounds=_LATENCY_BOUNDS, counts=[0] * (len(_LATENCY_BOUNDS) + 1))
 
     async def run(self) -> None:
         is_stored = True
@@ -98,6 +102,13 @@ class TrafficService(
     async def GetFleet(self, request: fleet_pb2.GetFleetRequest, context: Context) -> fleet_pb2.GetFleetResponse:
         return self._core.fleet(self._clock.now())
 
+    async def GetOverview(
+        self, request: traffic_pb2.GetOverviewRequest, context: Context
+    ) -> traffic_pb2.GetOverviewResponse:
+        overview = self._core.overview(self._clock.now())
+        overview.report_to_go.CopyFrom(self._latencies)
+        return overview
+
     async def GetPlan(self, request: fleet_pb2.GetPlanRequest, context: Context) -> fleet_pb2.GetPlanResponse:
         return self._core.plan(self._clock.now())
 
@@ -123,8 +134,14 @@ class TrafficService(
             async for request in requests:
                 for station in request.swap_stations:
                     self._core.hear_station(station, self._clock.now())
+                grants = self._core.peek_changes().grants
                 for report in request.reports:
                     self._core.report(report, self._clock.now())
+                if self._core.peek_changes().grants > grants:
+                    self._heard_at = self._heard_at or request.heard_at
+                for seconds in request.latencies:
+                    self._latencies.counts[bisect_left(_LATENCY_BOUNDS, seconds)] += 1
+                    self._latencies.sum += seconds
                 self._bell.ring()
         finally:
             outgoing.put_nowait(None)
@@ -149,7 +166,8 @@ class TrafficService(
             return False
         self._core.take_changes()
         if self._to_adapter and (changes.to_clear or changes.removed):
-            self._to_adapter.put_nowait(ExchangeResponse(clearances=changes.clearances))
+            self._to_adapter.put_nowait(ExchangeResponse(clearances=changes.clearances, heard_at=self._heard_at))
+        self._heard_at = 0.0
         log_events(changes.events if self._to_adapter else [])
         self._core.alarms.set(operations_pb2.ALARM_KIND_SERVICE, "traffic", "", self._clock.now())
         return self._flush()

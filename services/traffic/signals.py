@@ -134,6 +134,7 @@ class Signals:
                         vehicle.leg if vehicle.route.mark(vehicle.reached).step.action == "move" else vehicle.reached
                     )
                 vehicle.granted = ruling.granted
+                self._journal.changes.grants += 1
                 self._journal.advance(vehicle, tell=True)
             self._note_wait(vehicle, now)
 

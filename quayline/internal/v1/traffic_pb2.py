@@ -22,16 +22,19 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from quayline.v1 import events_pb2 as quayline_dot_v1_dot_events__pb2
 from quayline.v1 import fleet_pb2 as quayline_dot_v1_dot_fleet__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"quayline/internal/v1/traffic.proto\x12\x14quayline.internal.v1\x1a\x17quayline/v1/fleet.proto\"\x13\n\x11\x41waitDriftRequest\"\x14\n\x12\x41waitDriftResponse\"p\n\x13TakeSnapshotRequest\x12\r\n\x05\x61head\x18\x01 \x01(\x01\x12\r\n\x05lease\x18\x02 \x01(\x01\x12\x0f\n\x07\x63\x61ution\x18\x03 \x01(\x05\x12\x11\n\twithdrawn\x18\x04 \x03(\t\x12\x17\n\x0fstored_sequence\x18\x05 \x01(\x03\"\xbe\x06\n\x14TakeSnapshotResponse\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\x10\n\x08sequence\x18\x02 \x01(\x03\x12\'\n\x04\x63uts\x18\x03 \x03(\x0b\x32\x19.quayline.internal.v1.Cut\x12,\n\x06\x63laims\x18\x04 \x03(\x0b\x32\x1c.quayline.internal.v1.Window\x12+\n\x05stays\x18\x05 \x03(\x0b\x32\x1c.quayline.internal.v1.Window\x12,\n\x06\x64rives\x18\x06 \x03(\x0b\x32\x1c.quayline.internal.v1.Window\x12W\n\x0f\x63losed_stations\x18\x08 \x03(\x0b\x32>.quayline.internal.v1.TakeSnapshotResponse.ClosedStationsEntry\x12J\n\x08handling\x18\t \x03(\x0b\x32\x38.quayline.internal.v1.TakeSnapshotResponse.HandlingEntry\x12\x46\n\x06stocks\x18\n \x03(\x0b\x32\x36.quayline.internal.v1.TakeSnapshotResponse.StocksEntry\x12J\n\x08stranded\x18\x0b \x03(\x0b\x32\x38.quayline.internal.v1.TakeSnapshotResponse.StrandedEntry\x12\x13\n\x0bprovisional\x18\x0c \x01(\x08\x1a\x35\n\x13\x43losedStationsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rHandlingEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1aJ\n\x0bStocksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12*\n\x05value\x18\x02 \x01(\x0b\x32\x1b.quayline.internal.v1.Stock:\x02\x38\x01\x1aO\n\rStrandedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.quayline.internal.v1.Stranded:\x02\x38\x01\"\x16\n\x05Stock\x12\r\n\x05ready\x18\x01 \x03(\x01\"?\n\x08Stranded\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\x12\x13\n\x0bmay_be_gone\x18\x03 \x01(\x08\"\xdf\x01\n\x03\x43ut\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x0f\n\x07\x61rrived\x18\x03 \x01(\x01\x12\x0c\n\x04\x66ree\x18\x04 \x01(\x01\x12\x0f\n\x07\x62\x61ttery\x18\x05 \x01(\x01\x12\r\n\x05\x63\x61rgo\x18\x06 \x01(\t\x12\x11\n\tcommitted\x18\x07 \x03(\t\x12\x11\n\tavailable\x18\x08 \x01(\x08\x12\r\n\x05\x64rain\x18\t \x01(\x01\x12\x11\n\tmust_swap\x18\n \x01(\x08\x12\x10\n\x08retiring\x18\x0b \x01(\x08\x12\x10\n\x08newcomer\x18\x0c \x01(\x08\x12\x0e\n\x06\x63oarse\x18\r \x01(\x08\"S\n\x06Window\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x01\x12\x0c\n\x04node\x18\x04 \x01(\t\x12\x0e\n\x06target\x18\x05 \x01(\t\"h\n\tTimedStep\x12#\n\x06\x61\x63tion\x18\x01 \x01(\x0e\x32\x13.quayline.v1.Action\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x0c\n\x04task\x18\x03 \x01(\t\x12\r\n\x05start\x18\x04 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x05 \x01(\x01\"\xc2\x01\n\x10OfferPlanRequest\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12<\n\x06routes\x18\x02 \x03(\x0b\x32,.quayline.internal.v1.OfferPlanRequest.Route\x12\x15\n\rremoved_boxes\x18\x03 \x03(\t\x1aH\n\x05Route\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12.\n\x05steps\x18\x02 \x03(\x0b\x32\x1f.quayline.internal.v1.TimedStep\"$\n\x11OfferPlanResponse\x12\x0f\n\x07refusal\x18\x01 \x01(\t\"q\n\x0f\x45xchangeRequest\x12-\n\x07reports\x18\x01 \x03(\x0b\x32\x1c.quayline.internal.v1.Report\x12/\n\rswap_stations\x18\x02 \x03(\x0b\x32\x18.quayline.v1.SwapStation\"G\n\x10\x45xchangeResponse\x12\x33\n\nclearances\x18\x01 \x03(\x0b\x32\x1f.quayline.internal.v1.Clearance\"\xb8\x02\n\x06Report\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05token\x18\x02 \x01(\t\x12\x0f\n\x07reached\x18\x03 \x01(\x03\x12\x0f\n\x07working\x18\x04 \x01(\x08\x12\x0e\n\x06\x61stray\x18\x05 \x01(\x08\x12\x0c\n\x04node\x18\x06 \x01(\t\x12\t\n\x01x\x18\x07 \x01(\x01\x12\t\n\x01y\x18\x08 \x01(\x01\x12\x0f\n\x07\x62\x61ttery\x18\t \x01(\x01\x12\x13\n\x06loaded\x18\n \x01(\x08H\x00\x88\x01\x01\x12\x0f\n\x07problem\x18\x0b \x01(\t\x12\x0f\n\x07located\x18\x0c \x01(\x08\x12\x11\n\tunsettled\x18\r \x01(\x08\x12\x0e\n\x06paused\x18\x0e \x01(\x08\x12\x0e\n\x06\x66\x61iled\x18\x0f \x01(\x08\x12\x0f\n\x07unheard\x18\x10 \x01(\x08\x12\x0e\n\x06\x63oarse\x18\x11 \x01(\x08\x12\x11\n\tdeviation\x18\x12 \x01(\x01\x42\t\n\x07_loaded\"H\n\x04Mark\x12#\n\x06\x61\x63tion\x18\x01 \x01(\x0e\x32\x13.quayline.v1.Action\x12\r\n\x05point\x18\x02 \x01(\t\x12\x0c\n\x04task\x18\x03 \x01(\t\"\xc2\x01\n\tClearance\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05token\x18\x02 \x01(\t\x12\x0b\n\x03leg\x18\x03 \x01(\x03\x12\r\n\x05\x66irst\x18\x04 \x01(\x03\x12\x0e\n\x06origin\x18\x05 \x01(\t\x12)\n\x05marks\x18\x06 \x03(\x0b\x32\x1a.quayline.internal.v1.Mark\x12\x0f\n\x07granted\x18\x07 \x01(\x03\x12\r\n\x05pause\x18\x08 \x01(\x08\x12\x0e\n\x06resume\x18\t \x01(\x08\x12\x0e\n\x06recall\x18\n \x01(\x08\x32\x95\x03\n\x0eTrafficService\x12\x65\n\x0cTakeSnapshot\x12).quayline.internal.v1.TakeSnapshotRequest\x1a*.quayline.internal.v1.TakeSnapshotResponse\x12\\\n\tOfferPlan\x12&.quayline.internal.v1.OfferPlanRequest\x1a\'.quayline.internal.v1.OfferPlanResponse\x12_\n\nAwaitDrift\x12\'.quayline.internal.v1.AwaitDriftRequest\x1a(.quayline.internal.v1.AwaitDriftResponse\x12]\n\x08\x45xchange\x12%.quayline.internal.v1.ExchangeRequest\x1a&.quayline.internal.v1.ExchangeResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"quayline/internal/v1/traffic.proto\x12\x14quayline.internal.v1\x1a\x18quayline/v1/events.proto\x1a\x17quayline/v1/fleet.proto\"\x14\n\x12GetOverviewRequest\"\x95\x02\n\x13GetOverviewResponse\x12,\n\x05\x66leet\x18\x01 \x01(\x0b\x32\x1d.quayline.v1.GetFleetResponse\x12I\n\x08outlooks\x18\x02 \x03(\x0b\x32\x37.quayline.internal.v1.GetOverviewResponse.OutlooksEntry\x12\x35\n\x0creport_to_go\x18\x03 \x01(\x0b\x32\x1f.quayline.internal.v1.Histogram\x1aN\n\rOutlooksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.quayline.internal.v1.Outlook:\x02\x38\x01\"\xac\x01\n\x07Outlook\x12\t\n\x01x\x18\x01 \x01(\x01\x12\t\n\x01y\x18\x02 \x01(\x01\x12\x1f\n\x04work\x18\x03 \x01(\x0b\x32\x11.quayline.v1.Work\x12\x14\n\x0cseconds_left\x18\x04 \x01(\x01\x12\x14\n\x0cswap_station\x18\x05 \x01(\t\x12\x0f\n\x07swap_in\x18\x06 \x01(\x01\x12\x0b\n\x03way\x18\x07 \x03(\t\x12\x0f\n\x07granted\x18\x08 \x01(\x05\x12\x0f\n\x07stalled\x18\t \x01(\x08\"8\n\tHistogram\x12\x0e\n\x06\x62ounds\x18\x01 \x03(\x01\x12\x0e\n\x06\x63ounts\x18\x02 \x03(\x03\x12\x0b\n\x03sum\x18\x03 \x01(\x01\"\x13\n\x11\x41waitDriftRequest\"\x14\n\x12\x41waitDriftResponse\"p\n\x13TakeSnapshotRequest\x12\r\n\x05\x61head\x18\x01 \x01(\x01\x12\r\n\x05lease\x18\x02 \x01(\x01\x12\x0f\n\x07\x63\x61ution\x18\x03 \x01(\x05\x12\x11\n\twithdrawn\x18\x04 \x03(\t\x12\x17\n\x0fstored_sequence\x18\x05 \x01(\x03\"\xbe\x06\n\x14TakeSnapshotResponse\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12\x10\n\x08sequence\x18\x02 \x01(\x03\x12\'\n\x04\x63uts\x18\x03 \x03(\x0b\x32\x19.quayline.internal.v1.Cut\x12,\n\x06\x63laims\x18\x04 \x03(\x0b\x32\x1c.quayline.internal.v1.Window\x12+\n\x05stays\x18\x05 \x03(\x0b\x32\x1c.quayline.internal.v1.Window\x12,\n\x06\x64rives\x18\x06 \x03(\x0b\x32\x1c.quayline.internal.v1.Window\x12W\n\x0f\x63losed_stations\x18\x08 \x03(\x0b\x32>.quayline.internal.v1.TakeSnapshotResponse.ClosedStationsEntry\x12J\n\x08handling\x18\t \x03(\x0b\x32\x38.quayline.internal.v1.TakeSnapshotResponse.HandlingEntry\x12\x46\n\x06stocks\x18\n \x03(\x0b\x32\x36.quayline.internal.v1.TakeSnapshotResponse.StocksEntry\x12J\n\x08stranded\x18\x0b \x03(\x0b\x32\x38.quayline.internal.v1.TakeSnapshotResponse.StrandedEntry\x12\x13\n\x0bprovisional\x18\x0c \x01(\x08\x1a\x35\n\x13\x43losedStationsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a/\n\rHandlingEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1aJ\n\x0bStocksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12*\n\x05value\x18\x02 \x01(\x0b\x32\x1b.quayline.internal.v1.Stock:\x02\x38\x01\x1aO\n\rStrandedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12-\n\x05value\x18\x02 \x01(\x0b\x32\x1e.quayline.internal.v1.Stranded:\x02\x38\x01\"\x16\n\x05Stock\x12\r\n\x05ready\x18\x01 \x03(\x01\"?\n\x08Stranded\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\x12\x13\n\x0bmay_be_gone\x18\x03 \x01(\x08\"\xdf\x01\n\x03\x43ut\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x0f\n\x07\x61rrived\x18\x03 \x01(\x01\x12\x0c\n\x04\x66ree\x18\x04 \x01(\x01\x12\x0f\n\x07\x62\x61ttery\x18\x05 \x01(\x01\x12\r\n\x05\x63\x61rgo\x18\x06 \x01(\t\x12\x11\n\tcommitted\x18\x07 \x03(\t\x12\x11\n\tavailable\x18\x08 \x01(\x08\x12\r\n\x05\x64rain\x18\t \x01(\x01\x12\x11\n\tmust_swap\x18\n \x01(\x08\x12\x10\n\x08retiring\x18\x0b \x01(\x08\x12\x10\n\x08newcomer\x18\x0c \x01(\x08\x12\x0e\n\x06\x63oarse\x18\r \x01(\x08\"S\n\x06Window\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x01\x12\x0c\n\x04node\x18\x04 \x01(\t\x12\x0e\n\x06target\x18\x05 \x01(\t\"|\n\tTimedStep\x12#\n\x06\x61\x63tion\x18\x01 \x01(\x0e\x32\x13.quayline.v1.Action\x12\x0c\n\x04node\x18\x02 \x01(\t\x12\x0c\n\x04task\x18\x03 \x01(\t\x12\r\n\x05start\x18\x04 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x05 \x01(\x01\x12\x12\n\nspare_time\x18\x06 \x01(\x08\"\xc2\x01\n\x10OfferPlanRequest\x12\x0f\n\x07version\x18\x01 \x01(\x03\x12<\n\x06routes\x18\x02 \x03(\x0b\x32,.quayline.internal.v1.OfferPlanRequest.Route\x12\x15\n\rremoved_boxes\x18\x03 \x03(\t\x1aH\n\x05Route\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12.\n\x05steps\x18\x02 \x03(\x0b\x32\x1f.quayline.internal.v1.TimedStep\"$\n\x11OfferPlanResponse\x12\x0f\n\x07refusal\x18\x01 \x01(\t\"\x96\x01\n\x0f\x45xchangeRequest\x12-\n\x07reports\x18\x01 \x03(\x0b\x32\x1c.quayline.internal.v1.Report\x12/\n\rswap_stations\x18\x02 \x03(\x0b\x32\x18.quayline.v1.SwapStation\x12\x10\n\x08heard_at\x18\x03 \x01(\x01\x12\x11\n\tlatencies\x18\x04 \x03(\x01\"Y\n\x10\x45xchangeResponse\x12\x33\n\nclearances\x18\x01 \x03(\x0b\x32\x1f.quayline.internal.v1.Clearance\x12\x10\n\x08heard_at\x18\x02 \x01(\x01\"\xb8\x02\n\x06Report\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05token\x18\x02 \x01(\t\x12\x0f\n\x07reached\x18\x03 \x01(\x03\x12\x0f\n\x07working\x18\x04 \x01(\x08\x12\x0e\n\x06\x61stray\x18\x05 \x01(\x08\x12\x0c\n\x04node\x18\x06 \x01(\t\x12\t\n\x01x\x18\x07 \x01(\x01\x12\t\n\x01y\x18\x08 \x01(\x01\x12\x0f\n\x07\x62\x61ttery\x18\t \x01(\x01\x12\x13\n\x06loaded\x18\n \x01(\x08H\x00\x88\x01\x01\x12\x0f\n\x07problem\x18\x0b \x01(\t\x12\x0f\n\x07located\x18\x0c \x01(\x08\x12\x11\n\tunsettled\x18\r \x01(\x08\x12\x0e\n\x06paused\x18\x0e \x01(\x08\x12\x0e\n\x06\x66\x61iled\x18\x0f \x01(\x08\x12\x0f\n\x07unheard\x18\x10 \x01(\x08\x12\x0e\n\x06\x63oarse\x18\x11 \x01(\x08\x12\x11\n\tdeviation\x18\x12 \x01(\x01\x42\t\n\x07_loaded\"H\n\x04Mark\x12#\n\x06\x61\x63tion\x18\x01 \x01(\x0e\x32\x13.quayline.v1.Action\x12\r\n\x05point\x18\x02 \x01(\t\x12\x0c\n\x04task\x18\x03 \x01(\t\"\xc2\x01\n\tClearance\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\r\n\x05token\x18\x02 \x01(\t\x12\x0b\n\x03leg\x18\x03 \x01(\x03\x12\r\n\x05\x66irst\x18\x04 \x01(\x03\x12\x0e\n\x06origin\x18\x05 \x01(\t\x12)\n\x05marks\x18\x06 \x03(\x0b\x32\x1a.quayline.internal.v1.Mark\x12\x0f\n\x07granted\x18\x07 \x01(\x03\x12\r\n\x05pause\x18\x08 \x01(\x08\x12\x0e\n\x06resume\x18\t \x01(\x08\x12\x0e\n\x06recall\x18\n \x01(\x08\x32\xf9\x03\n\x0eTrafficService\x12\x65\n\x0cTakeSnapshot\x12).quayline.internal.v1.TakeSnapshotRequest\x1a*.quayline.internal.v1.TakeSnapshotResponse\x12\\\n\tOfferPlan\x12&.quayline.internal.v1.OfferPlanRequest\x1a\'.quayline.internal.v1.OfferPlanResponse\x12_\n\nAwaitDrift\x12\'.quayline.internal.v1.AwaitDriftRequest\x1a(.quayline.internal.v1.AwaitDriftResponse\x12\x62\n\x0bGetOverview\x12(.quayline.internal.v1.GetOverviewRequest\x1a).quayline.internal.v1.GetOverviewResponse\x12]\n\x08\x45xchange\x12%.quayline.internal.v1.ExchangeRequest\x1a&.quayline.internal.v1.ExchangeResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'quayline.internal.v1.traffic_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_GETOVERVIEWRESPONSE_OUTLOOKSENTRY']._loaded_options = None
+  _globals['_GETOVERVIEWRESPONSE_OUTLOOKSENTRY']._serialized_options = b'8\001'
   _globals['_TAKESNAPSHOTRESPONSE_CLOSEDSTATIONSENTRY']._loaded_options = None
   _globals['_TAKESNAPSHOTRESPONSE_CLOSEDSTATIONSENTRY']._serialized_options = b'8\001'
   _globals['_TAKESNAPSHOTRESPONSE_HANDLINGENTRY']._loaded_options = None
@@ -40,48 +43,58 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TAKESNAPSHOTRESPONSE_STOCKSENTRY']._serialized_options = b'8\001'
   _globals['_TAKESNAPSHOTRESPONSE_STRANDEDENTRY']._loaded_options = None
   _globals['_TAKESNAPSHOTRESPONSE_STRANDEDENTRY']._serialized_options = b'8\001'
-  _globals['_AWAITDRIFTREQUEST']._serialized_start=85
-  _globals['_AWAITDRIFTREQUEST']._serialized_end=104
-  _globals['_AWAITDRIFTRESPONSE']._serialized_start=106
-  _globals['_AWAITDRIFTRESPONSE']._serialized_end=126
-  _globals['_TAKESNAPSHOTREQUEST']._serialized_start=128
-  _globals['_TAKESNAPSHOTREQUEST']._serialized_end=240
-  _globals['_TAKESNAPSHOTRESPONSE']._serialized_start=243
-  _globals['_TAKESNAPSHOTRESPONSE']._serialized_end=1073
-  _globals['_TAKESNAPSHOTRESPONSE_CLOSEDSTATIONSENTRY']._serialized_start=814
-  _globals['_TAKESNAPSHOTRESPONSE_CLOSEDSTATIONSENTRY']._serialized_end=867
-  _globals['_TAKESNAPSHOTRESPONSE_HANDLINGENTRY']._serialized_start=869
-  _globals['_TAKESNAPSHOTRESPONSE_HANDLINGENTRY']._serialized_end=916
-  _globals['_TAKESNAPSHOTRESPONSE_STOCKSENTRY']._serialized_start=918
-  _globals['_TAKESNAPSHOTRESPONSE_STOCKSENTRY']._serialized_end=992
-  _globals['_TAKESNAPSHOTRESPONSE_STRANDEDENTRY']._serialized_start=994
-  _globals['_TAKESNAPSHOTRESPONSE_STRANDEDENTRY']._serialized_end=1073
-  _globals['_STOCK']._serialized_start=1075
-  _globals['_STOCK']._serialized_end=1097
-  _globals['_STRANDED']._serialized_start=1099
-  _globals['_STRANDED']._serialized_end=1162
-  _globals['_CUT']._serialized_start=1165
-  _globals['_CUT']._serialized_end=1388
-  _globals['_WINDOW']._serialized_start=1390
-  _globals['_WINDOW']._serialized_end=1473
-  _globals['_TIMEDSTEP']._serialized_start=1475
-  _globals['_TIMEDSTEP']._serialized_end=1579
-  _globals['_OFFERPLANREQUEST']._serialized_start=1582
-  _globals['_OFFERPLANREQUEST']._serialized_end=1776
-  _globals['_OFFERPLANREQUEST_ROUTE']._serialized_start=1704
-  _globals['_OFFERPLANREQUEST_ROUTE']._serialized_end=1776
-  _globals['_OFFERPLANRESPONSE']._serialized_start=1778
-  _globals['_OFFERPLANRESPONSE']._serialized_end=1814
-  _globals['_EXCHANGEREQUEST']._serialized_start=1816
-  _globals['_EXCHANGEREQUEST']._serialized_end=1929
-  _globals['_EXCHANGERESPONSE']._serialized_start=1931
-  _globals['_EXCHANGERESPONSE']._serialized_end=2002
-  _globals['_REPORT']._serialized_start=2005
-  _globals['_REPORT']._serialized_end=2317
-  _globals['_MARK']._serialized_start=2319
-  _globals['_MARK']._serialized_end=2391
-  _globals['_CLEARANCE']._serialized_start=2394
-  _globals['_CLEARANCE']._serialized_end=2588
-  _globals['_TRAFFICSERVICE']._serialized_start=2591
-  _globals['_TRAFFICSERVICE']._serialized_end=2996
+  _globals['_GETOVERVIEWREQUEST']._serialized_start=111
+  _globals['_GETOVERVIEWREQUEST']._serialized_end=131
+  _globals['_GETOVERVIEWRESPONSE']._serialized_start=134
+  _globals['_GETOVERVIEWRESPONSE']._serialized_end=411
+  _globals['_GETOVERVIEWRESPONSE_OUTLOOKSENTRY']._serialized_start=333
+  _globals['_GETOVERVIEWRESPONSE_OUTLOOKSENTRY']._serialized_end=411
+  _globals['_OUTLOOK']._serialized_start=414
+  _globals['_OUTLOOK']._serialized_end=586
+  _globals['_HISTOGRAM']._serialized_start=588
+  _globals['_HISTOGRAM']._serialized_end=644
+  _globals['_AWAITDRIFTREQUEST']._serialized_start=646
+  _globals['_AWAITDRIFTREQUEST']._serialized_end=665
+  _globals['_AWAITDRIFTRESPONSE']._serialized_start=667
+  _globals['_AWAITDRIFTRESPONSE']._serialized_end=687
+  _globals['_TAKESNAPSHOTREQUEST']._serialized_start=689
+  _globals['_TAKESNAPSHOTREQUEST']._serialized_end=801
+  _globals['_TAKESNAPSHOTRESPONSE']._serialized_start=804
+  _globals['_TAKESNAPSHOTRESPONSE']._serialized_end=1634
+  _globals['_TAKESNAPSHOTRESPONSE_CLOSEDSTATIONSENTRY']._serialized_start=1375
+  _globals['_TAKESNAPSHOTRESPONSE_CLOSEDSTATIONSENTRY']._serialized_end=1428
+  _globals['_TAKESNAPSHOTRESPONSE_HANDLINGENTRY']._serialized_start=1430
+  _globals['_TAKESNAPSHOTRESPONSE_HANDLINGENTRY']._serialized_end=1477
+  _globals['_TAKESNAPSHOTRESPONSE_STOCKSENTRY']._serialized_start=1479
+  _globals['_TAKESNAPSHOTRESPONSE_STOCKSENTRY']._serialized_end=1553
+  _globals['_TAKESNAPSHOTRESPONSE_STRANDEDENTRY']._serialized_start=1555
+  _globals['_TAKESNAPSHOTRESPONSE_STRANDEDENTRY']._serialized_end=1634
+  _globals['_STOCK']._serialized_start=1636
+  _globals['_STOCK']._serialized_end=1658
+  _globals['_STRANDED']._serialized_start=1660
+  _globals['_STRANDED']._serialized_end=1723
+  _globals['_CUT']._serialized_start=1726
+  _globals['_CUT']._serialized_end=1949
+  _globals['_WINDOW']._serialized_start=1951
+  _globals['_WINDOW']._serialized_end=2034
+  _globals['_TIMEDSTEP']._serialized_start=2036
+  _globals['_TIMEDSTEP']._serialized_end=2160
+  _globals['_OFFERPLANREQUEST']._serialized_start=2163
+  _globals['_OFFERPLANREQUEST']._serialized_end=2357
+  _globals['_OFFERPLANREQUEST_ROUTE']._serialized_start=2285
+  _globals['_OFFERPLANREQUEST_ROUTE']._serialized_end=2357
+  _globals['_OFFERPLANRESPONSE']._serialized_start=2359
+  _globals['_OFFERPLANRESPONSE']._serialized_end=2395
+  _globals['_EXCHANGEREQUEST']._serialized_start=2398
+  _globals['_EXCHANGEREQUEST']._serialized_end=2548
+  _globals['_EXCHANGERESPONSE']._serialized_start=2550
+  _globals['_EXCHANGERESPONSE']._serialized_end=2639
+  _globals['_REPORT']._serialized_start=2642
+  _globals['_REPORT']._serialized_end=2954
+  _globals['_MARK']._serialized_start=2956
+  _globals['_MARK']._serialized_end=3028
+  _globals['_CLEARANCE']._serialized_start=3031
+  _globals['_CLEARANCE']._serialized_end=3225
+  _globals['_TRAFFICSERVICE']._serialized_start=3228
+  _globals['_TRAFFICSERVICE']._serialized_end=3733
 # @@protoc_insertion_point(module_scope)

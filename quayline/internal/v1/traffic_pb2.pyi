@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from quayline.v1 import events_pb2 as _events_pb2
 from quayline.v1 import fleet_pb2 as _fleet_pb2
 import builtins as _builtins
 import sys
@@ -18,6 +19,152 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+@_typing.final
+class GetOverviewRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetOverviewRequest: _TypeAlias = GetOverviewRequest  # noqa: Y015
+
+@_typing.final
+class GetOverviewResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class OutlooksEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Outlook: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Outlook | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    FLEET_FIELD_NUMBER: _builtins.int
+    OUTLOOKS_FIELD_NUMBER: _builtins.int
+    REPORT_TO_GO_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def fleet(self) -> _fleet_pb2.GetFleetResponse: ...
+    @_builtins.property
+    def outlooks(self) -> _containers.MessageMap[_builtins.str, Global___Outlook]:
+        """By vehicle."""
+
+    @_builtins.property
+    def report_to_go(self) -> Global___Histogram: ...
+    def __init__(
+        self,
+        *,
+        fleet: _fleet_pb2.GetFleetResponse | None = ...,
+        outlooks: _abc.Mapping[_builtins.str, Global___Outlook] | None = ...,
+        report_to_go: Global___Histogram | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fleet", b"fleet", "report_to_go", b"report_to_go"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fleet", b"fleet", "outlooks", b"outlooks", "report_to_go", b"report_to_go"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetOverviewResponse: _TypeAlias = GetOverviewResponse  # noqa: Y015
+
+@_typing.final
+class Outlook(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    X_FIELD_NUMBER: _builtins.int
+    Y_FIELD_NUMBER: _builtins.int
+    WORK_FIELD_NUMBER: _builtins.int
+    SECONDS_LEFT_FIELD_NUMBER: _builtins.int
+    SWAP_STATION_FIELD_NUMBER: _builtins.int
+    SWAP_IN_FIELD_NUMBER: _builtins.int
+    WAY_FIELD_NUMBER: _builtins.int
+    GRANTED_FIELD_NUMBER: _builtins.int
+    STALLED_FIELD_NUMBER: _builtins.int
+    x: _builtins.float
+    """Where the vehicle should be by now."""
+    y: _builtins.float
+    seconds_left: _builtins.float
+    """Of the work at which it stands. Negative if that is overdue."""
+    swap_station: _builtins.str
+    swap_in: _builtins.float
+    granted: _builtins.int
+    stalled: _builtins.bool
+    @_builtins.property
+    def work(self) -> _events_pb2.Work:
+        """Its next work, if its route has any."""
+
+    @_builtins.property
+    def way(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The points ahead, up to its next work. It has a go for the first `granted` of them."""
+
+    def __init__(
+        self,
+        *,
+        x: _builtins.float = ...,
+        y: _builtins.float = ...,
+        work: _events_pb2.Work | None = ...,
+        seconds_left: _builtins.float = ...,
+        swap_station: _builtins.str = ...,
+        swap_in: _builtins.float = ...,
+        way: _abc.Iterable[_builtins.str] | None = ...,
+        granted: _builtins.int = ...,
+        stalled: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["work", b"work"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["granted", b"granted", "seconds_left", b"seconds_left", "stalled", b"stalled", "swap_in", b"swap_in", "swap_station", b"swap_station", "way", b"way", "work", b"work", "x", b"x", "y", b"y"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Outlook: _TypeAlias = Outlook  # noqa: Y015
+
+@_typing.final
+class Histogram(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BOUNDS_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
+    SUM_FIELD_NUMBER: _builtins.int
+    sum: _builtins.float
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The last bucket has no upper bound."""
+
+    @_builtins.property
+    def counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        bounds: _abc.Iterable[_builtins.float] | None = ...,
+        counts: _abc.Iterable[_builtins.int] | None = ...,
+        sum: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "counts", b"counts", "sum", b"sum"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Histogram: _TypeAlias = Histogram  # noqa: Y015
 
 @_typing.final
 class AwaitDriftRequest(_message.Message):
@@ -393,12 +540,15 @@ class TimedStep(_message.Message):
     TASK_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     END_FIELD_NUMBER: _builtins.int
+    SPARE_TIME_FIELD_NUMBER: _builtins.int
     action: _fleet_pb2.Action.ValueType
     node: _builtins.str
     """Where the vehicle is after the step."""
     task: _builtins.str
     start: _builtins.float
     end: _builtins.float
+    spare_time: _builtins.bool
+    """For a swap: it delays no loading."""
     def __init__(
         self,
         *,
@@ -407,10 +557,11 @@ class TimedStep(_message.Message):
         task: _builtins.str = ...,
         start: _builtins.float = ...,
         end: _builtins.float = ...,
+        spare_time: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "end", b"end", "node", b"node", "start", b"start", "task", b"task"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "end", b"end", "node", b"node", "spare_time", b"spare_time", "start", b"start", "task", b"task"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -496,19 +647,29 @@ class ExchangeRequest(_message.Message):
 
     REPORTS_FIELD_NUMBER: _builtins.int
     SWAP_STATIONS_FIELD_NUMBER: _builtins.int
+    HEARD_AT_FIELD_NUMBER: _builtins.int
+    LATENCIES_FIELD_NUMBER: _builtins.int
+    heard_at: _builtins.float
+    """When the adapter heard the first of the reports, on its own clock."""
     @_builtins.property
     def reports(self) -> _containers.RepeatedCompositeFieldContainer[Global___Report]: ...
     @_builtins.property
     def swap_stations(self) -> _containers.RepeatedCompositeFieldContainer[_fleet_pb2.SwapStation]: ...
+    @_builtins.property
+    def latencies(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Wall-clock seconds from hearing a report to sending the go that it freed."""
+
     def __init__(
         self,
         *,
         reports: _abc.Iterable[Global___Report] | None = ...,
         swap_stations: _abc.Iterable[_fleet_pb2.SwapStation] | None = ...,
+        heard_at: _builtins.float = ...,
+        latencies: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["reports", b"reports", "swap_stations", b"swap_stations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard_at", b"heard_at", "latencies", b"latencies", "reports", b"reports", "swap_stations", b"swap_stations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -519,16 +680,20 @@ class ExchangeResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CLEARANCES_FIELD_NUMBER: _builtins.int
+    HEARD_AT_FIELD_NUMBER: _builtins.int
+    heard_at: _builtins.float
+    """That of the earliest request that led to a go among these."""
     @_builtins.property
     def clearances(self) -> _containers.RepeatedCompositeFieldContainer[Global___Clearance]: ...
     def __init__(
         self,
         *,
         clearances: _abc.Iterable[Global___Clearance] | None = ...,
+        heard_at: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clearances", b"clearances"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clearances", b"clearances", "heard_at", b"heard_at"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

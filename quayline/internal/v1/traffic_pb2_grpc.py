@@ -51,6 +51,11 @@ class TrafficServiceStub(object):
                 request_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftRequest.SerializeToString,
                 response_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftResponse.FromString,
                 _registered_method=True)
+        self.GetOverview = channel.unary_unary(
+                '/quayline.internal.v1.TrafficService/GetOverview',
+                request_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.GetOverviewRequest.SerializeToString,
+                response_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.GetOverviewResponse.FromString,
+                _registered_method=True)
         self.Exchange = channel.stream_stream(
                 '/quayline.internal.v1.TrafficService/Exchange',
                 request_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.ExchangeRequest.SerializeToString,
@@ -84,6 +89,13 @@ class TrafficServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetOverview(self, request, context):
+        """The fleet, with what the console shows beyond the public API.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Exchange(self, request_iterator, context):
         """Reports go up and clearances come down. The first answer holds every clearance.
         """
@@ -108,6 +120,11 @@ def add_TrafficServiceServicer_to_server(servicer, server):
                     servicer.AwaitDrift,
                     request_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftRequest.FromString,
                     response_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftResponse.SerializeToString,
+            ),
+            'GetOverview': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetOverview,
+                    request_deserializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.GetOverviewRequest.FromString,
+                    response_serializer=quayline_dot_internal_dot_v1_dot_traffic__pb2.GetOverviewResponse.SerializeToString,
             ),
             'Exchange': grpc.stream_stream_rpc_method_handler(
                     servicer.Exchange,
@@ -198,6 +215,33 @@ class TrafficService(object):
             '/quayline.internal.v1.TrafficService/AwaitDrift',
             quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftRequest.SerializeToString,
             quayline_dot_internal_dot_v1_dot_traffic__pb2.AwaitDriftResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetOverview(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/quayline.internal.v1.TrafficService/GetOverview',
+            quayline_dot_internal_dot_v1_dot_traffic__pb2.GetOverviewRequest.SerializeToString,
+            quayline_dot_internal_dot_v1_dot_traffic__pb2.GetOverviewResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -42,6 +42,8 @@ class TrafficServiceStub:
     OfferPlan: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.OfferPlanRequest, _traffic_pb2.OfferPlanResponse]
     AwaitDrift: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.AwaitDriftRequest, _traffic_pb2.AwaitDriftResponse]
     """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot."""
+    GetOverview: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.GetOverviewRequest, _traffic_pb2.GetOverviewResponse]
+    """The fleet, with what the console shows beyond the public API."""
     Exchange: _grpc.StreamStreamMultiCallable[_traffic_pb2.ExchangeRequest, _traffic_pb2.ExchangeResponse]
     """Reports go up and clearances come down. The first answer holds every clearance."""
 
@@ -59,6 +61,8 @@ class TrafficServiceAsyncStub(TrafficServiceStub):
     OfferPlan: _aio.UnaryUnaryMultiCallable[_traffic_pb2.OfferPlanRequest, _traffic_pb2.OfferPlanResponse]  # type: ignore[assignment]
     AwaitDrift: _aio.UnaryUnaryMultiCallable[_traffic_pb2.AwaitDriftRequest, _traffic_pb2.AwaitDriftResponse]  # type: ignore[assignment]
     """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot."""
+    GetOverview: _aio.UnaryUnaryMultiCallable[_traffic_pb2.GetOverviewRequest, _traffic_pb2.GetOverviewResponse]  # type: ignore[assignment]
+    """The fleet, with what the console shows beyond the public API."""
     Exchange: _aio.StreamStreamMultiCallable[_traffic_pb2.ExchangeRequest, _traffic_pb2.ExchangeResponse]  # type: ignore[assignment]
     """Reports go up and clearances come down. The first answer holds every clearance."""
 
@@ -91,6 +95,14 @@ class TrafficServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_traffic_pb2.AwaitDriftResponse, _abc.Awaitable[_traffic_pb2.AwaitDriftResponse]]:
         """Answers when the fleet has drifted from the plan, or the terminal has changed, since the last snapshot."""
+
+    @_abc_1.abstractmethod
+    def GetOverview(
+        self,
+        request: _traffic_pb2.GetOverviewRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_traffic_pb2.GetOverviewResponse, _abc.Awaitable[_traffic_pb2.GetOverviewResponse]]:
+        """The fleet, with what the console shows beyond the public API."""
 
     @_abc_1.abstractmethod
     def Exchange(

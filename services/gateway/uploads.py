@@ -1,0 +1,58 @@
+"""Submit a task file that comes from the console."""
+
+import asyncio
+import threading
+import warnings
+from datetime import datetime
+from typing import Any
+
+import grpc
+
+from quayline._tasklist.reader import read_tasks_for
+from quayline.errors import InputError
+from quayline.internal.clock import Clock
+from quayline.internal.names import as_repeat, task_spec
+from quayline.site import Site
+from quayline.task import Task, in_arrival_order, station_kinds
+from quayline.v1 import tasks_pb2, tasks_pb2_grpc
+from services.gateway.api import refusal_of
+from services.refusal import RefusedError
+from services.shell.rpc import Peer
+
+LARGEST_FILE = 16 << 20
+
+_one_reader = threading.Lock()
+"""Warnings are caught for the whole process."""
+
+
+async def submit_file(planner: Peer, site: Site, clock: Clock, name: str, data: bytes) -> dict[str, Any]:
+    """Its times count from now. A file with a fault submits nothing."""
+    (tasks, doubts), now = await asyncio.to_thread(_read, site, name, data), clock.now()
+    specs = (
+        task_spec(task, lambda seconds: clock.stamp(now + seconds), announced=True) for task in in_arrival_order(tasks)
+    )
+    stub, requests = (
+        tasks_pb2_grpc.TaskServiceStub(planner.channel),
+        (tasks_pb2.SubmitTasksRequest(spec=s) for s in specs),
+    )
+    try:
+        answers = [as_repeat(answer) async for answer in stub.SubmitTasks(requests, metadata=planner.metadata)]
+    except grpc.aio.AioRpcError as error:
+        raise refusal_of(error, planner) from None
+    refusals = [answer.refusal.message for answer in answers if answer.HasField("refusal")]
+    known = sum(answer.duplicate for answer in answers)
+    return {
+        "accepted": len(answers) - len(refusals),
+        "known": known,
+        "refused": len(refusals),
+        "notes": [*refusals[:20], *doubts],
+    }
+
+
+def _read(site: Site, name: str, data: bytes) -> tuple[list[Task], list[str]]:
+    with _one_reader, warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            tasks = read_tasks_for(name, data, station_kinds(site), None, datetime.now().astimezone())
+        except InputError as error:
+            raise RefusedError("INVALID_ARGUMENT", f"nothing was submitted:\n{error}") from None
+    return tasks, [str(warning.message) for warning in caught]
