@@ -1,7 +1,7 @@
 """The fleet adapter without I/O: clearances and MQTT messages go in, reports and MQTT messages come out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from fleet_adapter import dialect, swap_protocol, vda5050
 from fleet_adapter.courier import RESEND_AFTER
@@ -38,7 +38,11 @@ def subscriptions(interfaces: Iterable[str]) -> list[tuple[str, int]]:
 
 
 class Adapter:
-    def __init__(self, track: Track, scale: TimeScale, profiles: Profiles | None = None) -> None:
+    def __init__(
+        self, track: Track, scale: TimeScale, profiles: Profiles | None = None, admitted: Collection[str] | None = None
+    ) -> None:
+        """The order of a vehicle that is not `admitted` may be another master's, and is left alone."""
+        self._admitted = admitted
         self._track, self._scale, self._profiles = track, scale, profiles or Profiles()
         self.wake_at = -math.inf
         self._messages: list[Message] = []
@@ -73,7 +77,9 @@ class Adapter:
 
     def clear(self, clearances: Iterable[Clearance], now: float) -> None:
         """Take in traffic's clearances. The first call, and the first after `lose_traffic`, brings them all."""
-        legs = {clearance.vehicle: Leg(self._track, clearance) for clearance in clearances}
+        known = self._legs or {}
+        news = (c for c in clearances if c.vehicle not in known or known[c.vehicle].clearance != c)
+        legs = {clearance.vehicle: Leg(self._track, clearance) for clearance in news}
         if self._legs is None:
             self._legs = {name: leg for name, leg in legs.items() if leg.clearance.token}
             self._news.swap_stations.extend(station.status() for station in self._stations.values())
@@ -148,6 +154,7 @@ class Adapter:
         if known is None and len(self._vehicles) >= MOST_VEHICLES:
             raise BadMessageError(f"{MOST_VEHICLES} vehicles have been heard already")
         link = self._vehicles[name] = VehicleLink(address, profile, self._track, self._scale, self._messages)
+        link.may_be_anothers = self._admitted is not None and name not in self._admitted
         if factsheet := self._early_factsheets.pop(address, None):
             link.hear_factsheet(factsheet)
         return link

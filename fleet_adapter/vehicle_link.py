@@ -31,7 +31,7 @@ class VehicleLink:
     ) -> None:
         self.address = address
         self.state: State | None = None
-        self.namesake_heard_at = -math.inf
+        self.namesake_heard_at, self.may_be_anothers = -math.inf, False
         self._track, self._speed, self._second = track, scale.speed, RESEND_AFTER * scale.speed
         self._writer = OrderWriter(track, profile, Factsheet())
         self._courier, self._order = Courier(address, self._writer, scale, outbox), StateOrder(5 * self._second)
@@ -124,7 +124,7 @@ class VehicleLink:
         if not is_sure:
             return [vda5050.STATE_REQUEST] * (now >= self._astray_since + self._second)
         is_held = (state.is_at_rest or state.paused) and not (state.is_idle or report.problem)
-        return [vda5050.CANCEL_ORDER] * is_held
+        return [vda5050.CANCEL_ORDER] * (is_held and (leg is not None or not self.may_be_anothers))
 
     def _node(self, state: State) -> str:
         """The point that the vehicle last passed, or else the node at its position."""

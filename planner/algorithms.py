@@ -9,6 +9,7 @@ from planner.greedy import greedy
 from planner.ide_vns import ide_vns
 from planner.published import de, ga, paper
 from planner.search import Search
+from planner.sketch import sketch
 from quayline._text import quote
 from quayline.errors import InputError
 
@@ -20,18 +21,22 @@ class Algorithm(NamedTuple):
     """What it minimises in place of the batch's objective."""
     presets_crossings: bool = False
     runs_live: bool = True
+    sketch: Callable[[Search], None] | None = None
+    """Its search without any routing, if it has one."""
+    routes_once: bool = False
+    """Whether it leaves its answer in the decoder."""
 
 
-_MAKESPAN = Objective(makespan=1.0, mean_delivery=0.0, empty_driving=0.0)
+_MAKESPAN = Objective(makespan=1.0, mean_delivery=0.0, empty_driving=0.0, lateness=0.0)
 
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("ide-vns", ide_vns),
+        Algorithm("ide-vns", ide_vns, sketch=sketch),
         Algorithm("paper", paper, _MAKESPAN, presets_crossings=True),
         Algorithm("de", de, _MAKESPAN, presets_crossings=True),
         Algorithm("ga", ga, _MAKESPAN, presets_crossings=True),
-        Algorithm("greedy", greedy),
+        Algorithm("greedy", greedy, routes_once=True),
         Algorithm("exact", exact, _MAKESPAN, runs_live=False),
     )
 }

@@ -66,8 +66,13 @@ class Objective:
 
     makespan: float = 1.0
     mean_delivery: float = 0.2
+    """Each task counts by its urgency."""
     empty_driving: float = 0.4
     """For each vehicle."""
+    lateness: float = 3.0
+    """Beyond their due times, for each task."""
+    crane_idle: float = 0.0
+    """Of the quay cranes, while they still have boxes to handle, for each task."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +99,6 @@ class Batch:
     frozen: Frozen = Frozen()
     objective: Objective = Objective()
     battery: BatteryPolicy = BatteryPolicy()
-    urgency: Mapping[str, float] = field(default_factory=dict)
-    """A task's weight in the mean delivery time, if it is not 1."""
     running: Sequence[Carriage] = ()
     """The plan that is being driven. The search starts from it."""
     stocks: Mapping[str, Sequence[float]] = field(default_factory=dict)

@@ -115,8 +115,8 @@ def _resume(work: Workspace, decoder: Decoder, beam: Beam, slot: int) -> None:
     copy_rows(beam.work_left[slot], queues.work_left)
     copy_rows(beam.lengths[slot], queues.length)
     copy_rows(queues.first, queues.head)
-    for station in range(len(queues.next_import)):
-        queues.next_import[station] = 0
+    for line in range(len(queues.next_in_line)):
+        queues.next_in_line[line] = 0
 
 
 @inlined

@@ -18,6 +18,8 @@ from planner.floor import (
     note_level,
     present,
     reset,
+    soonest_load,
+    soonest_unload,
 )
 from planner.itinerary import LOAD, MOVE, SWAP, UNLOAD, Itinerary, commit, new_itinerary
 from planner.jit import FOREVER, NEVER, Ints, Row, Table, compiled, filled, inlined, layout
@@ -205,7 +207,7 @@ def carry(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, 
     vehicle, first_key = floor.vehicles[number], solution.route[2 * task]
     node = vehicle.node
     if vehicle.cargo == NONE:
-        goal = _add_goal(router, LOAD, row.source, task, row.release)
+        goal = _add_goal(router, LOAD, row.source, task, soonest_load(floor, row))
         goal.lane, goal.crossing = (
             way_in(problem, row.source, first_key),
             crossing(problem, node, row.source, vehicle.exit_key),
@@ -213,8 +215,7 @@ def carry(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, 
         node = problem.graph.stations[row.source].node
     if holds:
         return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, True)
-    not_before = 0 if row.is_import else floor.docks[row.quay].imports_done  # Eq. 9
-    goal = _add_goal(router, UNLOAD, row.destination, task, not_before)
+    goal = _add_goal(router, UNLOAD, row.destination, task, soonest_unload(floor, row))
     goal.lane, goal.crossing = (
         way_in(problem, row.destination, key),
         crossing(problem, node, row.destination, first_key),

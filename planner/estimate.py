@@ -18,7 +18,9 @@ from planner.floor import (
     next_battery,
     note_level,
     reset,
+    soonest_load,
     soonest_service,
+    soonest_unload,
 )
 from planner.jit import Ints, compiled, inlined
 from planner.problem import NONE, Problem
@@ -30,7 +32,12 @@ class Diary(NamedTuple):
     """By crane: when each of its services begins, in order."""
     entries: Ints
     turn: Ints
-    """By task: when it is loaded, or if that is later, when the last import that it must follow is."""
+    """By task: when it is loaded, or if that is later, when the last task that it must follow is at the quay."""
+    approaches: Ints
+    """By task: its empty drive."""
+    loads: Ints
+    """By task: when that begins."""
+    unloads: Ints
 
 
 def new_diary(problem: Problem) -> Diary:
@@ -39,7 +46,7 @@ def new_diary(problem: Problem) -> Diary:
     return Diary(
         np.zeros((stations, visits.max() + 1), np.int64),
         np.zeros(stations, np.int64),
-        np.zeros(len(problem.tasks), np.int64),
+        *np.zeros((4, len(problem.tasks)), np.int64),
     )
 
 
@@ -93,16 +100,24 @@ def estimate_task(problem: Problem, floor: Floor, diary: Diary, task: int, numbe
     unload = forecast(problem, floor, row, number)[1]
     if may_need_swap(problem, floor, number, unload + graph.stations[row.destination].ticks):
         _swap_before(problem, floor, task, number)
-    start = 0
+    start = way = 0
     if row.carrier == NONE:
         way = graph.travel[row.source, vehicle.node]
-        start = _book_gap(problem, floor, diary, row.source, number, max(vehicle.free + way, row.release))
+        start = _book_gap(problem, floor, diary, row.source, number, max(vehicle.free + way, soonest_load(floor, row)))
         book_load(problem, floor, number, task, start, way)
-    last_import = floor.docks[row.quay].imports_done - graph.stations[row.quay].ticks
-    diary.turn[task] = start if row.is_import else max(start, last_import)
+    diary.approaches[task], diary.loads[task] = way, start
+    diary.turn[task] = max(start, soonest_unload(floor, row) - graph.stations[row.quay].ticks)
     way = graph.haul[row.destination, vehicle.node]
-    arrival = max(vehicle.free + way, 0 if row.is_import else floor.docks[row.quay].imports_done)  # Eq. 9
-    book_unload(problem, floor, number, task, _book_gap(problem, floor, diary, row.destination, number, arrival), way)
+    arrival = max(vehicle.free + way, soonest_unload(floor, row))
+    diary.unloads[task] = _book_gap(problem, floor, diary, row.destination, number, arrival)
+    book_unload(problem, floor, number, task, diary.unloads[task], way)
+
+
+@inlined
+def close_estimate(problem: Problem, floor: Floor) -> float:
+    for number in problem.workers:
+        note_level(problem, floor, level_at(problem, floor.vehicles[number], floor.tally[0].makespan))
+    return cost(problem, floor)
 
 
 @compiled
@@ -111,6 +126,4 @@ def estimate(problem: Problem, floor: Floor, diary: Diary, solution: Solution) -
     open_estimate(problem, floor, diary)
     for task in solution.order:
         estimate_task(problem, floor, diary, task, solution.vehicle[task])
-    for number in problem.workers:
-        note_level(problem, floor, level_at(problem, floor.vehicles[number], floor.tally[0].makespan))
-    return cost(problem, floor)
+    return close_estimate(problem, floor)

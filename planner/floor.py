@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.jit import FOREVER, TICKS_PER_SECOND, Ints, Row, Table, inlined, layout, table
-from planner.problem import NONE, Problem
+from planner.problem import AFTER_IMPORTS, IN_SEQUENCE, NONE, Problem
 
 LOWEST_BATTERY = 0.25
 """Percent below which a plan counts a vehicle as flat."""
@@ -15,9 +15,9 @@ _SECONDS_FOR_EACH_MISSING_PERCENT, _SECONDS_FOR_EACH_PERCENT_OF_MARGIN = 1e5, 20
 # `battery` is the level at the time `free`. A vehicle is `held` while it is parked with a parted task.
 # `exit_key` is the second route key of its last task.
 _VEHICLE = layout("node free cargo deadline held must_swap", "battery drain exit_key")
-_DOCK = layout("free user imports_done swaps")
+_DOCK = layout("free user imports_done sequence_done swaps")
 # No swap is needed for a task that ends before `alarm`.
-_TALLY = layout("makespan empty alarm", "delivery shortfall dip")
+_TALLY = layout("makespan empty late idle alarm", "delivery shortfall dip")
 
 
 class Floor(NamedTuple):
@@ -52,11 +52,12 @@ def reset(problem: Problem, floor: Floor) -> None:
     for number in range(len(floor.docks)):
         dock, known = floor.docks[number], problem.docks[number]
         dock.free, dock.user, dock.imports_done, dock.swaps = known.free, known.user, 0, 0
+        dock.sequence_done = 0
     for rank in range(len(floor.by_deadline)):
         floor.by_deadline[rank] = problem.workers[rank]
     tally = floor.tally[0]
     tally.makespan, tally.empty, tally.alarm, tally.delivery, tally.shortfall = 0, 0, -FOREVER, 0.0, 0.0
-    tally.dip = 0.0
+    tally.dip, tally.late, tally.idle = 0.0, 0, 0
 
 
 @inlined
@@ -75,6 +76,23 @@ def soonest_service(problem: Problem, floor: Floor, station: int, vehicle: int, 
     dock, place = floor.docks[station], problem.graph.stations[station]
     stays = dock.user == vehicle and floor.vehicles[vehicle].node == place.node
     return arrival if stays else max(arrival, dock.free + place.changeover)
+
+
+@inlined
+def turn_at_quay(floor: Floor, task: Row) -> int:
+    """Eq. 9, and the sequence: when the quay crane is done with what must come before a task."""
+    dock = floor.docks[task.quay]
+    return dock.sequence_done if task.turn == IN_SEQUENCE else dock.imports_done * (task.turn == AFTER_IMPORTS)
+
+
+@inlined
+def soonest_load(floor: Floor, task: Row) -> int:
+    return max(task.release, turn_at_quay(floor, task)) if task.is_import else task.release
+
+
+@inlined
+def soonest_unload(floor: Floor, task: Row) -> int:
+    return 0 if task.is_import else turn_at_quay(floor, task)
 
 
 @inlined
@@ -112,20 +130,36 @@ def serve(problem: Problem, floor: Floor, number: int, station: int, start: int,
 
 
 @inlined
+def _book_quay(problem: Problem, floor: Floor, task: Row, start: int) -> None:
+    """Before `serve`. A service in a gap between two others takes idle time away."""
+    dock, ticks = floor.docks[task.quay], problem.graph.stations[task.quay].ticks
+    floor.tally[0].idle += max(start - max(dock.free, 0), -ticks)
+    if task.turn == IN_SEQUENCE:
+        dock.sequence_done = max(dock.sequence_done, start + ticks)
+    elif task.is_import:
+        dock.imports_done = max(dock.imports_done, start + ticks)
+
+
+@inlined
 def book_load(problem: Problem, floor: Floor, number: int, task: int, start: int, driven: int) -> None:
-    source = problem.tasks[task].source
-    serve(problem, floor, number, source, start, driven)
+    row = problem.tasks[task]
+    if row.is_import:
+        _book_quay(problem, floor, row, start)
+    serve(problem, floor, number, row.source, start, driven)
     floor.vehicles[number].cargo = task
-    floor.docks[source].imports_done = max(floor.docks[source].imports_done, floor.vehicles[number].free)
 
 
 @inlined
 def book_unload(problem: Problem, floor: Floor, number: int, task: int, start: int, driven: int) -> None:
-    serve(problem, floor, number, problem.tasks[task].destination, start, driven)
+    row = problem.tasks[task]
+    if not row.is_import:
+        _book_quay(problem, floor, row, start)
+    serve(problem, floor, number, row.destination, start, driven)
     vehicle, tally = floor.vehicles[number], floor.tally[0]
     vehicle.cargo = NONE
     tally.makespan = max(tally.makespan, vehicle.free)
-    tally.delivery += problem.tasks[task].urgency * vehicle.free
+    tally.delivery += row.urgency * vehicle.free
+    tally.late += max(0, vehicle.free - row.due)
 
 
 @inlined
@@ -154,6 +188,8 @@ def cost(problem: Problem, floor: Floor) -> float:
         rules.makespan_weight * tally.makespan
         + rules.delivery_weight * tally.delivery
         + rules.empty_weight * tally.empty
+        + rules.late_weight * tally.late
+        + rules.idle_weight * tally.idle
     )
     return (
         ticks / TICKS_PER_SECOND

@@ -17,7 +17,7 @@ from planner.workspace import Workspace
 def greedy(search: Search) -> None:
     if search.worker > 0:
         return
-    by_age = np.argsort([task.release for task in search.batch.tasks], kind="stable")
+    by_age = np.lexsort(([task.release for task in search.batch.tasks], -search.problem.tasks.urgency))
     queues = new_queues(search.problem)
     search.with_enough_space(lambda: _dispatch(search.work, search.decoder, queues, by_age))
     search.route(search.work.trial)

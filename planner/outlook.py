@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.floor import Floor, present
+from planner.floor import Floor, present, soonest_load, soonest_unload
 from planner.jit import FOREVER, TICKS_PER_SECOND, Floats, Ints, Row, Table, compiled, inlined, layout, table
 from planner.problem import NONE, Problem
 from planner.queues import Queues, candidate
@@ -190,11 +190,11 @@ def after_task(
         extra += _load_term(outlook, left - place.ticks - place.changeover) - _load_term(outlook, left)
     if vehicle.cargo == NONE:
         time = _first_slot(
-            problem, windows, row.source, max(time + graph.travel[row.source, node], row.release), number
+            problem, windows, row.source, max(time + graph.travel[row.source, node], soonest_load(floor, row)), number
         )
         total += _gain(problem, floor, queues, outlook, row.source, time)
         node, time = graph.stations[row.source].node, time + graph.stations[row.source].ticks
-    time = max(time + graph.haul[row.destination, node], 0 if row.is_import else floor.docks[row.quay].imports_done)
+    time = max(time + graph.haul[row.destination, node], soonest_unload(floor, row))
     time = _first_slot(problem, windows, row.destination, time, number)
     total += _gain(problem, floor, queues, outlook, row.destination, time)
     time += graph.stations[row.destination].ticks

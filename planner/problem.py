@@ -1,7 +1,7 @@
 """A batch as tables for compiled code."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -10,27 +10,33 @@ import numpy as np
 from planner.batch import Batch
 from planner.jit import NEVER, TICKS_PER_SECOND, Ints, Table, filled, layout
 from planner.network import Graph, Network, ticks
+from planner.urgency import urgency
+from quayline.task import place_in_line
 
 NONE = -1
 
 _SWAPS_FORESEEN = 64
 
-_TASK = layout("source destination release quay is_import first_import end_import carrier", "urgency")
+AT_ANY_TIME, AFTER_IMPORTS, IN_SEQUENCE = range(3)
+"""When a task may be at its quay crane: its `turn`."""
+
+# A quay crane has two lines, its imports and its sequenced tasks. A task waits in at most one.
+_TASK = layout("source destination release due quay is_import carrier turn line first_ahead end_ahead", "urgency")
 # `worker` is a vehicle's place among the workers, or NONE if it takes no new tasks.
 _START = layout("node free arrived cargo worker must_swap is_loaded", "battery drain")
 _DOCK = layout("free user")
 _RULES = layout(
     "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
     "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve guarded "
-    "makespan_weight delivery_weight empty_weight",
+    "makespan_weight delivery_weight empty_weight late_weight idle_weight",
 )
 
 
 class Problem(NamedTuple):
     graph: Graph
     tasks: Table
-    imports: Ints
-    """Imports by quay crane and release. An export follows those from `first_import` to `end_import`."""
+    lines: Ints
+    """Tasks by line, each line in its order. A task follows those from its `first_ahead` to its `end_ahead`."""
     starts: Table
     docks: Table
     """For each station, when its promised work ends, and with which vehicle."""
@@ -60,10 +66,10 @@ def build_problem(network: Network, batch: Batch) -> Problem:
         )
         for number, start in enumerate(batch.starts)
     ]
-    tasks, imports = _tasks(network, batch)
+    tasks, lines = _tasks(network, batch)
     docks, rules = _docks(network, batch), _rules(network, batch)
     fleet, batteries = filled(_START, starts), _batteries(network, batch)
-    return Problem(network.graph, tasks, imports, fleet, docks, batteries, np.array(workers, np.int64), rules)
+    return Problem(network.graph, tasks, lines, fleet, docks, batteries, np.array(workers, np.int64), rules)
 
 
 def _batteries(network: Network, batch: Batch) -> Ints:
@@ -92,35 +98,42 @@ def _docks(network: Network, batch: Batch) -> Table:
 
 def _tasks(network: Network, batch: Batch) -> tuple[Table, Ints]:
     carriers = {start.cargo: number for number, start in enumerate(batch.starts) if start.cargo}
-    waiting: dict[str, list[int]] = defaultdict(list)
-    for number, task in sorted(enumerate(batch.tasks), key=lambda pair: pair[1].release):
-        if task.kind == "import" and task.id not in carriers:
-            waiting[task.quay_crane].append(number)
-    imports: list[int] = []
-    first_import: dict[str, int] = defaultdict(int)
-    for crane, numbers in waiting.items():
-        first_import[crane] = len(imports)
-        imports += numbers
+    station, places = network.station_number, [place_in_line(task) for task in batch.tasks]
+    line_of = [station[task.quay_crane] + len(station) * (task.sequence is not None) for task in batch.tasks]
+    members: dict[int, list[int]] = defaultdict(list)
+    for number in sorted(range(len(places)), key=places.__getitem__):
+        task = batch.tasks[number]
+        if task.id not in carriers if task.kind == "import" else task.sequence is not None:
+            members[line_of[number]].append(number)
+    lines: list[int] = []
+    first_of: dict[int, int] = defaultdict(int)
+    for line, numbers in members.items():
+        first_of[line] = len(lines)
+        lines += numbers
     rows: list[tuple[float, ...]] = []
-    station = network.station_number
-    for task in batch.tasks:
-        first = first_import[task.quay_crane]
-        earlier = bisect_right(waiting[task.quay_crane], task.release, key=lambda n: batch.tasks[n].release)
-        is_import = task.kind == "import"
+    for task, line, place in zip(batch.tasks, line_of, places, strict=True):
+        turn, ahead, is_import = AT_ANY_TIME, 0, task.kind == "import"
+        if task.sequence is not None and not (is_import and task.id in carriers):
+            turn, ahead = IN_SEQUENCE, bisect_left(members[line], place, key=places.__getitem__)
+        elif network.site.imports_first and not is_import:
+            turn, ahead = AFTER_IMPORTS, bisect_right(members[line], place, key=places.__getitem__)
         rows.append(
             (
                 station[task.source],
                 station[task.destination],
                 max(0, ticks(task.release)),
+                NEVER if task.due is None else ticks(task.due),
                 station[task.quay_crane],
                 is_import,
-                first,
-                first if is_import else first + earlier,
                 carriers.get(task.id, NONE),
-                batch.urgency.get(task.id, 1.0),
+                turn,
+                line,
+                first_of[line],
+                first_of[line] + ahead,
+                urgency(task),
             )
         )
-    return filled(_TASK, rows), np.array(imports, np.int64)
+    return filled(_TASK, rows), np.array(lines, np.int64)
 
 
 def _rules(network: Network, batch: Batch) -> Table:
@@ -142,7 +155,7 @@ def _rules(network: Network, batch: Batch) -> Table:
         ticks(policy.look_ahead),
         policy.top_up,
         network.ladder.size * batch.presets_crossings,
-        batch.parts_tasks,
+        batch.parts_tasks and all(task.sequence is None for task in batch.tasks),
         *(drain / TICKS_PER_SECOND for drain in drains),
         max(*drains, 1e-6) / TICKS_PER_SECOND,
         min(lower + policy.forecast_error + 0.01, 99.5),
@@ -152,5 +165,7 @@ def _rules(network: Network, batch: Batch) -> Table:
         objective.makespan,
         objective.mean_delivery / max(1, len(batch.tasks)),
         objective.empty_driving / max(1, len(batch.starts)),
+        objective.lateness / max(1, len(batch.tasks)),
+        objective.crane_idle / max(1, len(batch.tasks)),
     )
     return filled(_RULES, [row])

@@ -22,21 +22,20 @@ class Queues(NamedTuple):
     length: Ints
     work_left: Ints
     """By station."""
-    next_import: Ints
-    """By station: the place in `problem.imports` of its first import that is still to come."""
+    next_in_line: Ints
+    """By line: the place in `problem.lines` of its first task that is still to come."""
     done: Ints
     """By task."""
 
 
 def new_queues(problem: Problem) -> Queues:
     tasks, stations = problem.tasks, len(problem.graph.stations)
-    heads: dict[tuple[int, int, int], int] = {}
+    heads: dict[tuple[int, ...], int] = {}
     behind = np.full(len(tasks), NONE, np.int64)
-    queues = list(zip(tasks.source.tolist(), tasks.destination.tolist(), tasks.carrier.tolist(), strict=True))
-    for task in np.lexsort((tasks.end_import, -tasks.urgency, tasks.release))[::-1].tolist():
+    queues = tasks[["source", "destination", "carrier", "line"]].tolist()
+    for task in np.lexsort((tasks.release, -tasks.urgency, tasks.end_ahead))[::-1].tolist():
         behind[task], heads[queues[task]] = heads.get(queues[task], NONE), task
     first = np.array(list(heads.values()), np.int64)
-    by_station = np.zeros((2, stations), np.int64)
     number = {ends: place for place, ends in enumerate(heads)}
     queue = np.array([number[ends] for ends in queues], np.int64)
     return Queues(
@@ -45,8 +44,8 @@ def new_queues(problem: Problem) -> Queues:
         queue,
         first.copy(),
         np.zeros_like(first),
-        by_station[0],
-        by_station[1],
+        np.zeros(stations, np.int64),
+        np.zeros(2 * stations, np.int64),
         np.zeros(len(tasks), np.int64),
     )
 
@@ -64,7 +63,9 @@ def refill(problem: Problem, queues: Queues) -> None:
     for queue in range(len(queues.head)):
         queues.head[queue], queues.length[queue] = queues.first[queue], 0
     for station in range(len(queues.work_left)):
-        queues.work_left[station] = queues.next_import[station] = 0
+        queues.work_left[station] = 0
+    for line in range(len(queues.next_in_line)):
+        queues.next_in_line[line] = 0
     for task in range(len(queues.done)):
         queues.done[task] = 0
         queues.length[queues.queue[task]] += 1
@@ -73,18 +74,18 @@ def refill(problem: Problem, queues: Queues) -> None:
 
 @inlined
 def is_ready(problem: Problem, queues: Queues, task: int) -> bool:
-    """Eq. 9: whether the imports that a task must follow are all placed."""
+    """Whether the tasks that one must follow at its quay crane are all placed."""
     row = problem.tasks[task]
-    index = max(queues.next_import[row.quay], row.first_import)
-    while index < row.end_import and queues.done[problem.imports[index]]:
+    index = max(queues.next_in_line[row.line], row.first_ahead)
+    while index < row.end_ahead and queues.done[problem.lines[index]]:
         index += 1
-    queues.next_import[row.quay] = index
-    return index >= row.end_import
+    queues.next_in_line[row.line] = index
+    return index >= row.end_ahead
 
 
 @inlined
 def first_free(problem: Problem, floor: Floor, queues: Queues) -> int:
-    """A vehicle whose box must wait for imports comes after all others."""
+    """A vehicle whose box must wait for its turn comes after all others."""
     first, soonest = NONE, FOREVER
     for number in range(len(floor.vehicles)):
         vehicle, start = floor.vehicles[number], problem.starts[number]

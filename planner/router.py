@@ -30,6 +30,8 @@ _QUERY = layout("vehicle goals aim parks_loaded labels hops overflow")
 
 _STAGE_PRIORITY = 1 << 50
 _GAPS_TO_SPARE = 16
+_LABELS_BEFORE_CIRCLES_END = 24
+"""Each circle shifts a stretch of time a little, and so a long wait could breed labels without end."""
 
 
 class Router(NamedTuple):
@@ -147,6 +149,20 @@ def _is_allowed(graph: Graph, router: Router, stage: int, number: int) -> bool:
     )
 
 
+@inlined
+def _circles_in_vain(router: Router, label: Row) -> bool:
+    """Whether a label has been on its node since its last stop, and many others have got there already."""
+    other, count = router.newest[label.stage, label.node], 0
+    while other != NONE and count < _LABELS_BEFORE_CIRCLES_END:
+        other, count = router.labels[other].sibling, count + 1
+    parent = label.parent if other != NONE and label.arrived == NONE else NONE
+    while parent != NONE and router.labels[parent].arrived == NONE:
+        if router.labels[parent].node == label.node:
+            return True
+        parent = router.labels[parent].parent
+    return False
+
+
 @compiled
 def _admit(graph: Graph, router: Router) -> None:
     """Keep the drafted label for the times that earlier ones leave uncovered, and queue its hops."""
@@ -159,6 +175,8 @@ def _admit(graph: Graph, router: Router) -> None:
         if known.earliest <= label.earliest <= known.latest:
             label.earliest, other = known.latest + 1, router.newest[label.stage, label.node]
     if label.earliest > label.latest or label.earliest >= NEVER or label.driven > graph.longest_drive:
+        return
+    if query.labels > _LABELS_BEFORE_CIRCLES_END**2 and _circles_in_vain(router, label):
         return
     label.sibling = router.newest[label.stage, label.node]
     router.newest[label.stage, label.node] = query.labels

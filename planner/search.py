@@ -3,13 +3,14 @@
 import math
 import random
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from planner.batch import Batch, Carriage
 from planner.budget import REHEARSAL, Meter
-from planner.decoder import enlarged, new_decoder
+from planner.decoder import Decoder, enlarged, new_decoder
 from planner.itinerary import DROPPED, LOAD, MOVE, SWAP, UNLOAD
 from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
@@ -34,7 +35,7 @@ class Search:
         self.random = random.Random(f"{seed}/{worker}")
         self.work = new_workspace(problem, seed, worker)
         self.score = self.work.score[0]
-        self.decoder, self._enlargements = new_decoder(network, batch), 0
+        self._enlargements = 0
         self._routing_share = 0.0
         """The share of the budget that routing one plan takes. That much is kept back for the answer."""
         self.history: list[tuple[float, float]] = []
@@ -45,6 +46,10 @@ class Search:
         """Steps with routes of its own."""
         self.bound, self.is_optimal = 0.0, False
         self.traffic_free: float | None = None
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        return new_decoder(self.network, self.batch)
 
     @property
     def spent(self) -> float:

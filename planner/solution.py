@@ -31,8 +31,8 @@ class Solution(NamedTuple):
 class Repair(NamedTuple):
     position: Ints
     """By task."""
-    next_import: Ints
-    """By quay crane: where in `problem.imports` to look for the first that is still to come."""
+    next_in_line: Ints
+    """By line: where in `problem.lines` to look for the first that is still to come."""
 
 
 def new_solution(problem: Problem) -> Solution:
@@ -41,7 +41,7 @@ def new_solution(problem: Problem) -> Solution:
 
 
 def new_repair(problem: Problem) -> Repair:
-    return Repair(np.zeros(len(problem.tasks), np.int64), np.zeros(len(problem.graph.stations), np.int64))
+    return Repair(np.zeros(len(problem.tasks), np.int64), np.zeros(2 * len(problem.graph.stations), np.int64))
 
 
 @inlined
@@ -53,14 +53,14 @@ def copy_solution(source: Solution, target: Solution) -> None:
 
 
 @inlined
-def _import_before(problem: Problem, repair: Repair, task: int, position: int) -> int:
-    """Eq. 9: an import that is not yet placed and that this task must follow, or NONE."""
+def _task_ahead(problem: Problem, repair: Repair, task: int, position: int) -> int:
+    """The first task that is not yet placed and that this one must follow at its quay crane, or NONE."""
     row = problem.tasks[task]
-    index = max(repair.next_import[row.quay], row.first_import)
-    while index < row.end_import and repair.position[problem.imports[index]] < position:
+    index = max(repair.next_in_line[row.line], row.first_ahead)
+    while index < row.end_ahead and repair.position[problem.lines[index]] < position:
         index += 1
-    repair.next_import[row.quay] = index
-    return problem.imports[index] if index < row.end_import else NONE
+    repair.next_in_line[row.line] = index
+    return problem.lines[index] if index < row.end_ahead else NONE
 
 
 @inlined
@@ -75,13 +75,14 @@ def _unblock(problem: Problem, solution: Solution, repair: Repair, task: int, po
     """Choose what comes next when the vehicle of `task` carries an export that must still wait."""
     stuck = problem.starts[solution.vehicle[task]].cargo
     for vehicle in problem.workers:
-        cargo = _cargo_before(problem, repair, vehicle, position)
-        if cargo == NONE:
+        if _cargo_before(problem, repair, vehicle, position) == NONE:
             solution.vehicle[task] = vehicle
             return task
-        if _import_before(problem, repair, cargo, position) == NONE:
+    for vehicle in range(len(problem.starts)):
+        cargo = _cargo_before(problem, repair, vehicle, position)
+        if cargo != NONE and _task_ahead(problem, repair, cargo, position) == NONE:
             stuck = cargo
-    # If every vehicle holds such an export, imports-first gives way: the fleet must not deadlock.
+    # If every vehicle holds such an export, the crane's order gives way: the fleet must not deadlock.
     return stuck
 
 
@@ -89,27 +90,27 @@ def _unblock(problem: Problem, solution: Solution, repair: Repair, task: int, po
 def _first_allowed(problem: Problem, solution: Solution, repair: Repair, position: int) -> int:
     """The task at a position, or the one that has to come before it."""
     task = solution.order[position]
-    earlier = _import_before(problem, repair, task, position)
+    earlier = _task_ahead(problem, repair, task, position)
     if earlier != NONE:
         task = earlier
     cargo = _cargo_before(problem, repair, solution.vehicle[task], position)
     if cargo == NONE or problem.tasks[task].carrier != NONE:
         return task
-    if _import_before(problem, repair, cargo, position) == NONE:
+    if _task_ahead(problem, repair, cargo, position) == NONE:
         return cargo
     return _unblock(problem, solution, repair, task, position)
 
 
 @compiled
 def repair_order(problem: Problem, solution: Solution, repair: Repair) -> None:
-    """§4.1.1: exchange tasks until imports precede exports, and a box on board its vehicle's other work."""
+    """§4.1.1: exchange tasks until each has its turn at the quay, and boxes on board precede other work."""
     order = solution.order
     for position in range(len(order)):
         repair.position[order[position]] = position
         if problem.starts[solution.vehicle[order[position]]].worker == NONE and len(problem.workers) > 0:
             solution.vehicle[order[position]] = problem.workers[0]
-    for station in range(len(repair.next_import)):
-        repair.next_import[station] = 0
+    for line in range(len(repair.next_in_line)):
+        repair.next_in_line[line] = 0
     for position in range(len(order)):
         task = _first_allowed(problem, solution, repair, position)
         if problem.tasks[task].carrier != NONE:

@@ -46,7 +46,7 @@ def solve(
         searches[0].route(searches[0].work.trial)
     best = min(searches, key=lambda search: search.score.routed)
     history = _records([point for search in searches for point in search.history])
-    if best.score.routed == math.inf or best.route(best.work.routed) == math.inf:
+    if best.score.routed == math.inf or (not algorithm.routes_once and best.route(best.work.routed) == math.inf):
         return None
     final = _rescue_batteries(best)
     carriages, runs_flat = final.carriages(best.work.routed), bool(final.work.floor.tally[0].shortfall > 0)

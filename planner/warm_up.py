@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Start
+from planner.beginning import solve_beginning
 from planner.budget import REHEARSAL
 from planner.feasibility import is_hopeless
 from planner.jit import CACHE_FOLDER
@@ -32,7 +33,8 @@ def warm_up(algorithm: Algorithm, announce: Callable[[str], object] | None = Non
         batch = Batch([Start(*start) for start in site.deal(2).items()], tasks)
         network = Network(site)
         is_hopeless(network, batch)
-        solve(network, batch, algorithm, REHEARSAL, seed=0)
+        for solver in (solve, solve_beginning):
+            solver(network, batch, algorithm, REHEARSAL, seed=0)
         if compiles and CACHE_FOLDER.is_dir():
             gc.collect()  # The compiler leaves much garbage, and collecting it later would eat into a budget.
             done.touch()

@@ -44,6 +44,7 @@ def audit(
             continue
         found += [*auditor.route(timeline), *auditor.cargo(timeline), *auditor.battery(timeline)]
     found += [*auditor.crossings(), *auditor.lane_use(), *auditor.room(), *auditor.clearance(), *auditor.deliveries()]
+    found += auditor.sequences()
     makespan = makespan_of(schedule.vehicles)
     if abs(makespan - schedule.makespan) > _TOLERANCE:
         found.append(Violation("makespan", f"stated as {schedule.makespan:g} s, but it is {makespan:g} s"))
@@ -217,12 +218,12 @@ class _Auditor:
             counts = [len(self.handlings[task.id, do]) for do in ("load", "unload")]
             if counts != [1, 1]:
                 yield Violation("tasks", "{} is loaded {} and unloaded {} times".format(task.id, *counts))
-            if task.kind == "import" and counts[0]:
+            if task.kind == "import" and counts[0] and task.sequence is None and self.site.imports_first:
                 imports[task.quay_crane].append(task)
         for task in self.tasks.values():
             for unload in (
                 self.handlings[task.id, "unload"]
-                if task.destination == task.quay_crane and task.kind == "export"
+                if task.destination == task.quay_crane and task.kind == "export" and task.sequence is None
                 else ()
             ):
                 for other in imports[task.quay_crane]:
@@ -230,6 +231,18 @@ class _Auditor:
                     if other.release <= task.release and loaded > unload.start + _TOLERANCE:
                         yield Violation("imports first", f"{task.quay_crane} takes {task.id} before {other.id}")
                         break
+
+    def sequences(self) -> Iterator[Violation]:
+        served: dict[str, list[tuple[float, int, str]]] = defaultdict(list)
+        for task in self.tasks.values():
+            at_quay = self.handlings[task.id, "load" if task.kind == "import" else "unload"]
+            if task.sequence is not None and task.quay_crane in (task.source, task.destination):
+                served[task.quay_crane] += [(step.start, task.sequence, task.id) for step in at_quay]
+        for crane, services in served.items():
+            for (time, number, name), (_, next_number, next_name) in pairwise(sorted(services)):
+                if next_number < number:
+                    scene = f"{name} (number {number}) at {time:g} s, before {next_name} (number {next_number})"
+                    yield Violation("sequence", f"{crane} handles {scene}")
 
 
 def _overlaps(spans: list[_Span]) -> Iterator[tuple[_Span, list[_Span]]]:

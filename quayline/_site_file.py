@@ -27,7 +27,7 @@ def load_site(site: FilePath = "ladder") -> Site:
 
 def parse_site(text: str, place: str) -> Site:
     """Raise `InputError` with every fault that can be told apart from the others."""
-    top = parse_toml(text, place, FORMAT_VERSION, "name", "nodes", "lanes", "stations", "vehicle")
+    top = parse_toml(text, place, FORMAT_VERSION, "name", "nodes", "lanes", "stations", "vehicle", "imports_first")
     reader = _Reader(top)
     with reader.noting_faults():
         vehicle = _read_vehicle(top)
@@ -36,7 +36,8 @@ def parse_site(text: str, place: str) -> Site:
     if reader.faults:
         raise InputError(summarise(reader.faults))
     name = top.name("name") if "name" in top.raw else Path(place).stem
-    site = Site(name, reader.nodes, reader.lanes, reader.stations, vehicle)
+    imports_first = "imports_first" not in top.raw or top.flag("imports_first")
+    site = Site(name, reader.nodes, reader.lanes, reader.stations, vehicle, imports_first)
     if cut_off := [f"{place}: {fault}" for fault in _unreachable(site)]:
         raise InputError(summarise(cut_off))
     return site

@@ -141,6 +141,15 @@ class Client:
         with self._calling():
             return self._tasks.CancelTask(request, self._timeout, self._metadata).task
 
+    def update_task(
+        self, task_id: str, *, priority: int | None = None, yard_crane: str = "", due_time: datetime | None = None
+    ) -> tasks_pb2.Task:
+        request = tasks_pb2.UpdateTaskRequest(id=task_id, priority=priority, yard_crane=yard_crane)
+        if due_time:
+            request.due_time.FromDatetime(due_time.astimezone())
+        with self._calling():
+            return self._tasks.UpdateTask(request, self._timeout, self._metadata).task
+
     def operate(self, operation: operations_pb2.Operation) -> operations_pb2.Operation:
         with self._calling():
             return self._operator.Operate(

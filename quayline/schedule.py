@@ -1,10 +1,12 @@
 """Timed steps for each vehicle: the one format for plans and recorded runs."""
 
+import json
+import re
 from typing import Any, Literal
 
 import msgspec
 
-from quayline._text import FilePath, read_text, write_text
+from quayline._text import FilePath, quote, read_text, write_text
 from quayline.errors import InputError
 
 FORMAT_VERSION = 1
@@ -69,11 +71,15 @@ def read_schedule(path: FilePath) -> Schedule:
     try:
         document = msgspec.json.decode(text)
         version = document.get("version", FORMAT_VERSION) if isinstance(document, dict) else FORMAT_VERSION
+        if type(version) is not int:
+            raise InputError(f"{path}: version must be a whole number, not {quote(json.dumps(version))}")
         if version != FORMAT_VERSION:
             raise InputError(f"{path}: has version {version!r}; this Quayline reads version {FORMAT_VERSION}")
         return msgspec.convert(document, Schedule)
     except (msgspec.DecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not a schedule: {error}") from None
+        place = re.search(r"\(byte (\d+)\)", str(error))
+        line = text.encode()[: int(place[1])].count(b"\n") + 1 if place else 0
+        raise InputError(f"{path}{f', line {line}' if line else ''}: is not a schedule: {error}") from None
 
 
 def _compact(value: Any) -> str:

@@ -68,6 +68,8 @@ class Site:
     lanes: dict[tuple[str, str], Lane]
     stations: dict[str, Station]
     vehicle: VehicleSpec
+    imports_first: bool = True
+    """Whether a quay crane takes an export only after its imports that were released no later."""
 
     @cached_property
     def station_at(self) -> dict[str, Station]:

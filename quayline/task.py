@@ -41,9 +41,33 @@ class Task:
         return self.yard_crane if self.kind == "import" else self.quay_crane
 
 
-def in_arrival_order(tasks: Iterable[Task]) -> list[Task]:
-    """Sort by release, imports first, so that no export is known before the imports it must follow."""
-    return sorted(tasks, key=lambda task: (task.release, task.kind == "export"))
+def must_follow(task: Task, other: Task, site: Site) -> bool:
+    """Whether a task's quay crane has to handle the other one first."""
+    if task.quay_crane != other.quay_crane:
+        return False
+    if task.sequence is not None or other.sequence is not None:
+        return task.sequence is not None and other.sequence is not None and other.sequence < task.sequence
+    return site.imports_first and (task.kind, other.kind) == ("export", "import") and other.release <= task.release
+
+
+def place_in_line(task: Task) -> float:
+    """Sorts the imports of a quay crane, and also its sequenced tasks."""
+    return task.release if task.sequence is None else task.sequence
+
+
+def arrivals(tasks: Iterable[Task], notice: float = 0.0) -> list[tuple[float, Task]]:
+    """When to send each task, in order: `notice` ahead of its release, and never after one that must follow it."""
+    timed, latest = [], dict[str, float]()
+    for task in sorted(tasks, key=lambda task: -(task.sequence or 0)):
+        time = max(0.0, task.release - notice)
+        if task.sequence is not None:
+            time = latest[task.quay_crane] = min(time, latest.get(task.quay_crane, time))
+        timed.append((time, task))
+    return sorted(timed, key=lambda pair: (pair[0], *_place_among_equals(pair[1])))
+
+
+def _place_among_equals(task: Task) -> tuple[int, float, bool]:
+    return -1 if task.sequence is None else task.sequence, task.release, task.kind == "export"
 
 
 def station_kinds(site: Site) -> dict[str, str]:

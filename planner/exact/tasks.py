@@ -13,6 +13,7 @@ from planner.batch import Batch
 from planner.jit import TICKS_PER_SECOND
 from planner.network import Network, ticks
 from quayline.schedule import Step
+from quayline.task import must_follow
 
 
 class TaskModel:
@@ -90,6 +91,7 @@ class TaskModel:
         """Eq. 9-11. Two vehicles at a crane are a headway apart; one that stays for a second box needs none."""
         model, tasks, gap = self.model, self.batch.tasks, self.network.graph.gap
         services: dict[str, list[cp_model.IntervalVar]] = defaultdict(list)
+        at_quay = [(self.loads if task.kind == "import" else self.unloads)[n] for n, task in enumerate(tasks)]
         for number, task in enumerate(tasks):
             size = self.handling(task.source) + gap
             services[task.source].append(model.new_fixed_size_interval_var(self.loads[number], size, ""))
@@ -99,9 +101,10 @@ class TaskModel:
             model.add(length == size + gap - gap * sum(stays))
             end = model.new_int_var(0, self.horizon + gap, "")
             services[task.destination].append(model.new_interval_var(self.unloads[number], length, end, ""))
-            for other, load in zip(tasks, self.loads, strict=True):
-                is_pair = (task.kind, other.kind, other.quay_crane) == ("export", "import", task.quay_crane)
-                if is_pair and other.release <= task.release:
-                    model.add(self.unloads[number] >= load + size + gap)
+            for other, before in zip(tasks, at_quay, strict=True):
+                if must_follow(task, other, self.network.site):
+                    stays_on = (other.kind, task.kind) == ("export", "import")
+                    spacing = self.handling(task.quay_crane) + (0 if stays_on else gap)
+                    model.add(at_quay[number] >= before + spacing)
         for intervals in services.values():
             model.add_no_overlap(intervals)

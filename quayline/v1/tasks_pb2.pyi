@@ -99,16 +99,20 @@ class TaskSpec(_message.Message):
     container: _builtins.str
     """The box's number, or any text of up to 128 characters. It is only carried along."""
     priority: _builtins.int
-    """From -9 to 9. Each step up makes the task's time count half as much again."""
+    """From -9 to 9. Each step counts like ten minutes of waiting."""
     sequence: _builtins.int
-    """A quay crane handles the open tasks that have one in rising order, whatever their kind."""
+    """A quay crane handles the open tasks that have one in rising order, whatever their kind.
+    No two of them may have the same.
+    """
     @_builtins.property
     def release_time(self) -> _timestamp_pb2.Timestamp:
-        """The box is not loaded earlier. If unset, it is ready now."""
+        """The box is not loaded earlier. If unset, it is ready now. A task that is sent
+        ahead of its release finds its vehicle waiting.
+        """
 
     @_builtins.property
     def due_time(self) -> _timestamp_pb2.Timestamp:
-        """When the box should be delivered."""
+        """When the box should be delivered. Plans avoid lateness, but a late box is still delivered."""
 
     def __init__(
         self,
@@ -150,6 +154,7 @@ class Task(_message.Message):
     EXPECTED_LOAD_TIME_FIELD_NUMBER: _builtins.int
     EXPECTED_TIME_FIELD_NUMBER: _builtins.int
     FIRST_EXPECTED_TIME_FIELD_NUMBER: _builtins.int
+    FIRST_SPEC_FIELD_NUMBER: _builtins.int
     state: Global___TaskState.ValueType
     vehicle: _builtins.str
     """Empty while the task is queued."""
@@ -181,6 +186,10 @@ class Task(_message.Message):
     def first_expected_time(self) -> _timestamp_pb2.Timestamp:
         """The expected_time of the first plan that held it."""
 
+    @_builtins.property
+    def first_spec(self) -> Global___TaskSpec:
+        """The task as it was submitted, if it has been changed since."""
+
     def __init__(
         self,
         *,
@@ -195,10 +204,11 @@ class Task(_message.Message):
         expected_load_time: _timestamp_pb2.Timestamp | None = ...,
         expected_time: _timestamp_pb2.Timestamp | None = ...,
         first_expected_time: _timestamp_pb2.Timestamp | None = ...,
+        first_spec: Global___TaskSpec | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "expected_load_time", b"expected_load_time", "expected_time", b"expected_time", "finish_time", b"finish_time", "first_expected_time", b"first_expected_time", "load_time", b"load_time", "spec", b"spec"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "expected_load_time", b"expected_load_time", "expected_time", b"expected_time", "finish_time", b"finish_time", "first_expected_time", b"first_expected_time", "first_spec", b"first_spec", "load_time", b"load_time", "spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "expected_load_time", b"expected_load_time", "expected_time", b"expected_time", "finish_time", b"finish_time", "first_expected_time", b"first_expected_time", "load_time", b"load_time", "problem", b"problem", "return_crane", b"return_crane", "spec", b"spec", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accept_time", b"accept_time", "expected_load_time", b"expected_load_time", "expected_time", b"expected_time", "finish_time", b"finish_time", "first_expected_time", b"first_expected_time", "first_spec", b"first_spec", "load_time", b"load_time", "problem", b"problem", "return_crane", b"return_crane", "spec", b"spec", "state", b"state", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -531,3 +541,56 @@ class CancelTaskResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CancelTaskResponse: _TypeAlias = CancelTaskResponse  # noqa: Y015
+
+@_typing.final
+class UpdateTaskRequest(_message.Message):
+    """What is left unset stays as it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    YARD_CRANE_FIELD_NUMBER: _builtins.int
+    DUE_TIME_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    priority: _builtins.int
+    yard_crane: _builtins.str
+    @_builtins.property
+    def due_time(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        priority: _builtins.int | None = ...,
+        yard_crane: _builtins.str = ...,
+        due_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "due_time", b"due_time", "priority", b"priority"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "due_time", b"due_time", "id", b"id", "priority", b"priority", "yard_crane", b"yard_crane"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
+    _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
+
+Global___UpdateTaskRequest: _TypeAlias = UpdateTaskRequest  # noqa: Y015
+
+@_typing.final
+class UpdateTaskResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TASK_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def task(self) -> Global___Task: ...
+    def __init__(
+        self,
+        *,
+        task: Global___Task | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["task", b"task"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["task", b"task"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateTaskResponse: _TypeAlias = UpdateTaskResponse  # noqa: Y015

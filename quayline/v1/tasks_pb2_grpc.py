@@ -65,6 +65,11 @@ class TaskServiceStub(object):
                 request_serializer=quayline_dot_v1_dot_tasks__pb2.CancelTaskRequest.SerializeToString,
                 response_deserializer=quayline_dot_v1_dot_tasks__pb2.CancelTaskResponse.FromString,
                 _registered_method=True)
+        self.UpdateTask = channel.unary_unary(
+                '/quayline.v1.TaskService/UpdateTask',
+                request_serializer=quayline_dot_v1_dot_tasks__pb2.UpdateTaskRequest.SerializeToString,
+                response_deserializer=quayline_dot_v1_dot_tasks__pb2.UpdateTaskResponse.FromString,
+                _registered_method=True)
 
 
 class TaskServiceServicer(object):
@@ -120,6 +125,17 @@ class TaskServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def UpdateTask(self, request, context):
+        """Changes a task, and answers once that is stored. Asking again is harmless.
+        NOT_FOUND: no task has this id.
+        INVALID_ARGUMENT: a field is wrong.
+        FAILED_PRECONDITION: the task is over or, for a new yard crane, a vehicle is
+        committed to its box. Nothing is changed then.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_TaskServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -152,6 +168,11 @@ def add_TaskServiceServicer_to_server(servicer, server):
                     servicer.CancelTask,
                     request_deserializer=quayline_dot_v1_dot_tasks__pb2.CancelTaskRequest.FromString,
                     response_serializer=quayline_dot_v1_dot_tasks__pb2.CancelTaskResponse.SerializeToString,
+            ),
+            'UpdateTask': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateTask,
+                    request_deserializer=quayline_dot_v1_dot_tasks__pb2.UpdateTaskRequest.FromString,
+                    response_serializer=quayline_dot_v1_dot_tasks__pb2.UpdateTaskResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -317,6 +338,33 @@ class TaskService(object):
             '/quayline.v1.TaskService/CancelTask',
             quayline_dot_v1_dot_tasks__pb2.CancelTaskRequest.SerializeToString,
             quayline_dot_v1_dot_tasks__pb2.CancelTaskResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateTask(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/quayline.v1.TaskService/UpdateTask',
+            quayline_dot_v1_dot_tasks__pb2.UpdateTaskRequest.SerializeToString,
+            quayline_dot_v1_dot_tasks__pb2.UpdateTaskResponse.FromString,
             options,
             channel_credentials,
             insecure,

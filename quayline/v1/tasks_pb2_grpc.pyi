@@ -55,6 +55,13 @@ class TaskServiceStub:
     FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
     bring_back, to its unloading.
     """
+    UpdateTask: _grpc.UnaryUnaryMultiCallable[_tasks_pb2.UpdateTaskRequest, _tasks_pb2.UpdateTaskResponse]
+    """Changes a task, and answers once that is stored. Asking again is harmless.
+    NOT_FOUND: no task has this id.
+    INVALID_ARGUMENT: a field is wrong.
+    FAILED_PRECONDITION: the task is over or, for a new yard crane, a vehicle is
+    committed to its box. Nothing is changed then.
+    """
 
 @_typing.type_check_only
 class TaskServiceAsyncStub(TaskServiceStub):
@@ -82,6 +89,13 @@ class TaskServiceAsyncStub(TaskServiceStub):
     NOT_FOUND: no task has this id.
     FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
     bring_back, to its unloading.
+    """
+    UpdateTask: _aio.UnaryUnaryMultiCallable[_tasks_pb2.UpdateTaskRequest, _tasks_pb2.UpdateTaskResponse]  # type: ignore[assignment]
+    """Changes a task, and answers once that is stored. Asking again is harmless.
+    NOT_FOUND: no task has this id.
+    INVALID_ARGUMENT: a field is wrong.
+    FAILED_PRECONDITION: the task is over or, for a new yard crane, a vehicle is
+    committed to its box. Nothing is changed then.
     """
 
 class TaskServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -143,6 +157,19 @@ class TaskServiceServicer(metaclass=_abc_1.ABCMeta):
         NOT_FOUND: no task has this id.
         FAILED_PRECONDITION: it is too late: a vehicle is committed to the box or, with
         bring_back, to its unloading.
+        """
+
+    @_abc_1.abstractmethod
+    def UpdateTask(
+        self,
+        request: _tasks_pb2.UpdateTaskRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tasks_pb2.UpdateTaskResponse, _abc.Awaitable[_tasks_pb2.UpdateTaskResponse]]:
+        """Changes a task, and answers once that is stored. Asking again is harmless.
+        NOT_FOUND: no task has this id.
+        INVALID_ARGUMENT: a field is wrong.
+        FAILED_PRECONDITION: the task is over or, for a new yard crane, a vehicle is
+        committed to its box. Nothing is changed then.
         """
 
 def add_TaskServiceServicer_to_server(servicer: TaskServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -2,37 +2,27 @@
 
 from collections.abc import Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from quayline import QuaylineError, load_site
 from services.bench.lab import Cell, Lab, Result, above
-from services.shell.processes import in_processes
-from services.simulation.engine import Scenario, Simulation
+from services.simulation.engine import Scenario
+from services.simulation.figures import Figures
+from services.simulation.trials import Trial, try_all
 
 _DELAY = 0.3
 
 
-class Figures(NamedTuple):
-    makespan: float
-    flow_time: float
-
-
 def simulate_all(lab: Lab, scenarios: Sequence[Scenario]) -> list[Figures]:
+    return [sound(lab, *pair).figures for pair in zip(scenarios, try_all(scenarios), strict=True)]
+
+
+def sound(lab: Lab, scenario: Scenario, trial: Trial) -> Trial:
     """No figure comes from a run that breaks a rule or leaves a task undone."""
-    figures = []
-    for scenario, (result, failures) in zip(scenarios, in_processes(_simulate, scenarios), strict=True):
-        if failures:
-            raise QuaylineError(f"{scenario.algorithm} on {scenario.site.name}, seed {scenario.seed}: {failures[0]}")
-        figures.append(result)
-        lab.on_plan()
-    return figures
-
-
-def _simulate(scenario: Scenario) -> tuple[Figures, list[str]]:
-    run = Simulation(scenario).run()
-    releases = {task.id: task.release for task in scenario.tasks}
-    flows = [s.end - releases[s.task] for vehicle in run.record.vehicles for s in vehicle.steps if s.do == "unload"]
-    return Figures(run.record.makespan, fmean(flows or [0])), run.failures()
+    if trial.failures:
+        fleet = f"{scenario.algorithm} with {scenario.vehicles} vehicles on {scenario.site.name}"
+        raise QuaylineError(f"{fleet}, seed {scenario.seed}: {trial.failures[0]}")
+    lab.on_plan()
+    return trial
 
 
 def live(lab: Lab) -> Result:

@@ -1,6 +1,7 @@
 """The `quayline` command."""
 
 import gc
+import io
 import os
 import sys
 import warnings
@@ -12,6 +13,8 @@ def main() -> None:
     """Exit with 0 on success, 2 on bad input, and 1 when the job failed."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name must not fail for the terminal's encoding.
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     from quayline.errors import QuaylineError
     from services.cli.app import build_app

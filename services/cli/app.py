@@ -14,6 +14,7 @@ _MODULES = {
     **dict.fromkeys(
         ("close", "open", "pause", "resume", "swap", "add", "retire", "remove", "operations"), "operations"
     ),
+    "update": "updating",
     "token": "tokens",
     **dict.fromkeys(("explain", "conflicts"), "inquiries"),
     "view": "view",
@@ -23,7 +24,7 @@ _MODULES = {
     **dict.fromkeys(("simulate", "soak"), "simulating"),
     "bench": "bench",
 }
-_CONFIGURED = ("running", "clients", "operations", "inquiries", "doctor")
+_CONFIGURED = ("running", "clients", "updating", "operations", "inquiries", "doctor")
 """The modules whose commands take their options from a settings file and the environment too."""
 
 

@@ -38,6 +38,7 @@ def submit(
     form: TaskFormat,
     connection: Connection,
     wait: Annotated[bool, typer.Option("--wait", help="Return only when every task is delivered.")] = False,
+    announce: options.Announce = 0.0,
 ) -> None:
     """Send tasks to a controller, each at its release. A file with a fault sends nothing."""
     with connection.open() as client:
@@ -46,7 +47,7 @@ def submit(
         jobs = read_tasks_for(
             tasks, read_bytes(tasks), stations, form.encoding, form.moment() or datetime.now().astimezone()
         )
-        feeder = Feeder(client, jobs, site.speed)
+        feeder = Feeder(client, jobs, site.speed, announce)
         feeder.start()
         with Progress(len(jobs)) as progress:
             while not feeder.is_done():

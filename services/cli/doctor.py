@@ -47,7 +47,7 @@ def doctor(
     else:
         rows = [(v.id, v.manufacturer, v.version, v.interface, v.node, v.problem or "ready") for v in vehicles]
         show_table([("VEHICLE", "MAKER", "VERSION", "INTERFACE", "PLACE", "VERDICT"), *rows])
-        print(*(printable(f"\nSwap station {name} {verdict}") for name, verdict in stations.items()), sep="")
+        print(*("\n" + printable(f"Swap station {name} {verdict}") for name, verdict in stations.items()), sep="")
     if not vehicles:
         raise QuaylineError("no vehicle was heard. A vehicle owes a state only every 30 s; try --wait 35")
     if unready := sum(bool(vehicle.problem) for vehicle in vehicles):

@@ -1,4 +1,4 @@
-"""Stream a task list to a controller, each task at its release."""
+"""Stream a task list to a controller, each task at its release or `notice` ahead of it."""
 
 import threading
 import time
@@ -9,7 +9,7 @@ import grpc
 from quayline.client import Client, ServiceError
 from quayline.internal.clock import TimeScale
 from quayline.internal.names import as_repeat, task_spec
-from quayline.task import Task, in_arrival_order
+from quayline.task import Task, arrivals
 from quayline.v1 import tasks_pb2
 
 PATIENCE = 60.0
@@ -27,10 +27,10 @@ OPEN_STATES = [
 class Feeder(threading.Thread):
     """After a broken connection it sends again whatever has no answer, which is harmless."""
 
-    def __init__(self, client: Client, tasks: Sequence[Task], speed: float) -> None:
+    def __init__(self, client: Client, tasks: Sequence[Task], speed: float, notice: float = 0.0) -> None:
         super().__init__(daemon=True)
         self.answers: list[tasks_pb2.SubmitTasksResponse] = []
-        self._client, self._tasks, self._speed = client, in_arrival_order(tasks), speed
+        self._client, self._tasks, self._speed = client, arrivals(tasks, notice), speed
         scale, zero = TimeScale(speed), time.time() * speed
         self._stamp = lambda seconds: scale.stamp(zero + seconds)
         self._began, self._failure = time.monotonic(), list[ServiceError]()
@@ -59,7 +59,7 @@ class Feeder(threading.Thread):
         return len(self.answers) == len(self._tasks)
 
     def _arrivals(self, first: int) -> Iterator[tasks_pb2.TaskSpec]:
-        for task in self._tasks[first:]:
-            if (seconds := self._began + task.release / self._speed - time.monotonic()) > 0:
+        for sent, task in self._tasks[first:]:
+            if (seconds := self._began + sent / self._speed - time.monotonic()) > 0:
                 time.sleep(seconds)
-            yield task_spec(task, self._stamp)
+            yield task_spec(task, self._stamp, announced=sent < task.release)

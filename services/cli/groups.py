@@ -104,6 +104,7 @@ class Terminal:
     ] = 0.0
     max_open_tasks: Annotated[int, typer.Option(min=1, help="More unfinished tasks than this are refused.")] = 100_000
     log_level: options.LogLevel = options.Level.info
+    weights: options.Weights = None
 
 
 def admitted_from(listed: str | None) -> frozenset[str] | None:

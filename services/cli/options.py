@@ -38,7 +38,7 @@ def writable(path: Path | None) -> Path | None:
     return path
 
 
-def _picture(path: Path | None) -> Path | None:
+def picture(path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
     return writable(path)
@@ -74,4 +74,10 @@ LogLevel = Annotated[Level, typer.Option(help="The least important logs to show.
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Profiles = Annotated[Path | None, typer.Option(metavar="FILE", help="How each make of vehicle differs.")]
 Admit = Annotated[str | None, typer.Option(metavar="ID,ID,...", help="The only vehicles that may join. Default: any.")]
-Plot = Annotated[Path | None, typer.Option(callback=_picture, help="Draw it into this .png, .svg or .pdf file.")]
+Announce = Annotated[
+    float, typer.Option(min=0, max=86400, callback=number, help="Send each task so many seconds before its release.")
+]
+Weights = Annotated[
+    str | None, typer.Option(metavar="NAME=X,...", help="Of the live objective: flow, late, crane_idle and empty.")
+]
+Plot = Annotated[Path | None, typer.Option(callback=picture, help="Draw it into this .png, .svg or .pdf file.")]

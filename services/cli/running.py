@@ -20,6 +20,7 @@ from services.cli import options
 from services.cli.controller import Launch, running_controller
 from services.cli.display import count, note
 from services.cli.groups import BrokerLogin, Door, Peers, Terminal, admitted_from
+from services.planning.weights import read_weights
 from services.shell.logs import configure_logs
 from services.shell.settings import Settings
 from services.shell.tasks import stop_signal, until_first_ends
@@ -48,6 +49,7 @@ def up(
         load_site(terminal.site),
         read_profiles(terminal.profiles),
         admitted_from(terminal.admit),
+        read_weights(terminal.weights),
         door.tls(),
         door.users and Users(door.users),
     )
@@ -84,6 +86,7 @@ def serve(
         speed=terminal.speed,
         algorithm=terminal.algorithm,
         seconds=terminal.seconds,
+        weights=read_weights(terminal.weights),
         admitted=admitted_from(terminal.admit),
         keep_days=terminal.keep_days,
         max_open_tasks=terminal.max_open_tasks,

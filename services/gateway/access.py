@@ -6,6 +6,7 @@ ROLES: dict[str, Role] = {
     "TaskService/SubmitTask": "submit",
     "TaskService/SubmitTasks": "submit",
     "TaskService/CancelTask": "submit",
+    "TaskService/UpdateTask": "submit",
     "TaskService/GetTask": "watch",
     "TaskService/ListTasks": "watch",
     "TaskService/CountTasks": "watch",

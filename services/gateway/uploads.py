@@ -13,7 +13,7 @@ from quayline.errors import InputError
 from quayline.internal.clock import Clock
 from quayline.internal.names import as_repeat, task_spec
 from quayline.site import Site
-from quayline.task import Task, in_arrival_order, station_kinds
+from quayline.task import Task, arrivals, station_kinds
 from quayline.v1 import tasks_pb2, tasks_pb2_grpc
 from services.gateway.api import refusal_of
 from services.refusal import RefusedError
@@ -28,9 +28,7 @@ _one_reader = threading.Lock()
 async def submit_file(planner: Peer, site: Site, clock: Clock, name: str, data: bytes) -> dict[str, Any]:
     """Its times count from now. A file with a fault submits nothing."""
     (tasks, doubts), now = await asyncio.to_thread(_read, site, name, data), clock.now()
-    specs = (
-        task_spec(task, lambda seconds: clock.stamp(now + seconds), announced=True) for task in in_arrival_order(tasks)
-    )
+    specs = (task_spec(task, lambda seconds: clock.stamp(now + seconds), announced=True) for _, task in arrivals(tasks))
     stub, requests = (
         tasks_pb2_grpc.TaskServiceStub(planner.channel),
         (tasks_pb2.SubmitTasksRequest(spec=s) for s in specs),

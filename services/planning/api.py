@@ -1,7 +1,7 @@
 """The task API. No answer leaves before what it says is on the disk."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 import grpc
@@ -15,7 +15,7 @@ from services.shell.paging import read_page, split_page
 from services.shell.rpc import Context, acting_user, refuse
 
 _ANSWERS_IN_FLIGHT = 2000
-_CANCEL_SECONDS = 20.0
+_VERDICT_SECONDS = 20.0
 _FULL = "the controller's disk is full, so this was not stored; try again"
 
 _Answers = asyncio.Queue[tuple[asyncio.Future[bool], pb.SubmitTasksResponse] | None]
@@ -74,19 +74,23 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.Operat
         return response
 
     async def CancelTask(self, request: pb.CancelTaskRequest, context: Context) -> pb.CancelTaskResponse:
-        keeper = self._keeper
+        keeper, core = self._keeper, self._keeper.core
         async with _answering(context):
             keeper.write()
-            keeper.core.ask_to_cancel(request, acting_user(context), keeper.clock.now())
-            keeper.note_change()
-            try:
-                await asyncio.wait_for(keeper.cancel_decided(request.id), _CANCEL_SECONDS)
-            except TimeoutError:
-                message = f"traffic has not yet confirmed the cancelling of {quote(request.id)}; try again"
-                raise RefusedError("UNAVAILABLE", message) from None
-            response = pb.CancelTaskResponse(task=keeper.core.cancelling.answer(request))
-            if not await asyncio.shield(keeper.note_change()):
-                raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
+            core.ask_to_cancel(request, acting_user(context), keeper.clock.now())
+            await self._await_verdict("cancelling", request.id, lambda: request.id in core.cancelling.wishes)
+            response = pb.CancelTaskResponse(task=core.cancelling.answer(request))
+            await self._await_disk()
+            return response
+
+    async def UpdateTask(self, request: pb.UpdateTaskRequest, context: Context) -> pb.UpdateTaskResponse:
+        keeper, core = self._keeper, self._keeper.core
+        async with _answering(context):
+            keeper.write()
+            core.ask_to_change(request, keeper.clock.now())
+            await self._await_verdict("change", request.id, lambda: request.id in core.changing.wishes)
+            response = pb.UpdateTaskResponse(task=core.changing.answer(request))
+            await self._await_disk()
             return response
 
     async def ListAlarms(
@@ -101,6 +105,18 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.Operat
             keeper.note_change()
             raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
         return keeper.core.submit(spec, keeper.clock.now())
+
+    async def _await_verdict(self, wish: str, name: str, is_open: Callable[[], bool]) -> None:
+        self._keeper.note_change()
+        try:
+            await asyncio.wait_for(self._keeper.wait_while(is_open), _VERDICT_SECONDS)
+        except TimeoutError:
+            message = f"traffic has not yet confirmed the {wish} of {quote(name)}; try again"
+            raise RefusedError("UNAVAILABLE", message) from None
+
+    async def _await_disk(self) -> None:
+        if not await asyncio.shield(self._keeper.note_change()):
+            raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
 
     async def _confirm(self, write: asyncio.Future[bool], name: str) -> None:
         if not ((write.result() if write.done() else await asyncio.shield(write)) or self._keeper.store.find(name)):

@@ -1,29 +1,39 @@
 """The planner service without I/O: when to plan, what goes into a round, and what follows from it."""
 
+import dataclasses
 import math
+import os
 import random
 
-from planner.batch import Carriage
+from planner.batch import Carriage, Objective
 from quayline.internal.clock import TimeScale
 from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import TakeSnapshotRequest, TakeSnapshotResponse
-from quayline.task import Task, in_arrival_order
+from quayline.task import Task
 from quayline.v1 import operations_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event
 from services.alarms import Alarms
 from services.planning.batching import Batching
 from services.planning.cancelling import Cancelling
-from services.planning.ledger import UNLOADED, Ledger
+from services.planning.changing import Changing
+from services.planning.ledger import Ledger
 from services.planning.reach import Reach
 from services.planning.rounds import Outcome, Round
+from services.planning.sorting import NOTICE, sort_tasks
 from services.planning.spacing import live_network
+from services.planning.stream import Stream
+from services.planning.weights import Weights
 
 REPLAN_EVERY = 30.0
 """Seconds after which a plan is renewed even without news, unless it is a long one that traffic has whole."""
-_HORIZON = 120.0
+_HORIZON = float(os.environ.get("HOR", 120.0))
 """While news keeps coming, traffic gets only the tasks to which vehicles turn within so many seconds."""
 
 _SHARE_KEPT = 0.6
+_LARGE_SITE = 150
+"""With more nodes than this, a round has no time to route many plans."""
+
+_EMPTY_SHARE_TO_AN_END = 0.6
 
 _SETTLE = 0.05
 """Wall-clock seconds for which news waits for more news, so that a burst of tasks makes one round."""
@@ -34,24 +44,30 @@ _FAILURES_BEFORE_ALARM = 2 * _CAUTIONS
 
 
 class Planning:
-    def __init__(self, track: Track, scale: TimeScale, ledger: Ledger, seed: int = 0) -> None:
+    def __init__(self, track: Track, scale: TimeScale, ledger: Ledger, weights: Weights, seed: int = 0) -> None:
         self.ledger, self.cancelling, self.alarms = ledger, Cancelling(ledger), Alarms(scale, ledger.emit)
+        self.changing, self._stream, self._weights = Changing(ledger), Stream(scale.speed), weights
         self.due_at = -math.inf
         """When the next round should begin."""
         self._track, self._scale, self._chance = track, scale, random.Random(seed)
         self._failures, self._was_provisional = 0, False
         self._running: list[Carriage] = []
-        self._began_at, self._next_release, self._news_at = -math.inf, math.inf, math.inf
+        self._began_at, self._next_notice, self._news_at = -math.inf, math.inf, math.inf
 
     def submit(self, spec: tasks_pb2.TaskSpec, now: float) -> tuple[tasks_pb2.Task, bool]:
         task, is_known = self.ledger.submit(spec, now)
         if not is_known:
-            self.hear_news(self.ledger.release_of(task))
+            self._stream.hear(now)
+            self.hear_news(max(now, self.ledger.plain[spec.id].release - NOTICE))
         return task, is_known
 
     def ask_to_cancel(self, request: tasks_pb2.CancelTaskRequest, user: str, now: float) -> None:
         if self.cancelling.ask(request, user):
             self.due_at = self._news_at = min(self.due_at, now)
+
+    def ask_to_change(self, request: tasks_pb2.UpdateTaskRequest, now: float) -> None:
+        self.changing.ask(request, now)
+        self.due_at = self._news_at = min(self.due_at, now)
 
     def hear_news(self, now: float) -> None:
         if not self._failures:  # Or a planner in trouble would try without a pause.
@@ -64,58 +80,57 @@ class Planning:
             self.ledger.observe(event.work, self._scale.seconds(event.time))
 
     def snapshot_request(self, ahead: float, lease: float) -> TakeSnapshotRequest:
-        return TakeSnapshotRequest(
-            ahead=ahead, lease=lease, caution=self._failures % _CAUTIONS, withdrawn=self.cancelling.wishes
-        )
+        withdrawn = [*self.cancelling.wishes, *self.changing.wishes]
+        return TakeSnapshotRequest(ahead=ahead, lease=lease, caution=self._failures % _CAUTIONS, withdrawn=withdrawn)
 
     def begin_round(self, snapshot: TakeSnapshotResponse, now: float) -> Round:
         """Every event up to the snapshot's must have been observed."""
-        ledger, self.due_at, self._next_release = self.ledger, now + REPLAN_EVERY, math.inf
+        ledger, track = self.ledger, self._track
         holders = {task: box.vehicle for task, box in snapshot.stranded.items()}
         holders |= {task: cut.vehicle for cut in snapshot.cuts for task in cut.committed}
-        verdicts = self.cancelling.judge(snapshot, holders)
-        stuck = {task: f"its box is with {box.vehicle}, which {box.cause}" for task, box in snapshot.stranded.items()}
-        waiting = []
-        for name, task in ledger.open.items():
-            if name in holders:
-                ledger.move(task, max(task.state, tasks_pb2.TASK_STATE_ASSIGNED), holders[name], now)
-            elif task.state not in UNLOADED:
-                stuck[name] = f"its box was on {task.vehicle}, which is no longer known to have it"
-            elif (release := ledger.release_of(task)) > now:
-                self._next_release = min(self._next_release, release)
-            elif name not in verdicts.wishes:
-                waiting.append(ledger.for_planner(task, now))
-        carried = {
-            cut.cargo: self._carried(cut.cargo, verdicts.diverted, now)
-            for cut in snapshot.cuts
-            if cut.cargo in ledger.open
-        }
-        waiting = in_arrival_order(waiting)
-        reach = Reach(self._track, snapshot, [*carried.values(), *waiting])
-        network = live_network(self._track, reach.closure, any(cut.coarse for cut in snapshot.cuts)).with_handling(
-            snapshot.handling
-        )
-        batching = Batching(network, reach, snapshot, waiting, carried)
-        self._flag(stuck, batching.problems if any(cut.available for cut in snapshot.cuts) else {}, now)
+        verdicts, changes = self.cancelling.judge(snapshot, holders), self.changing.judge(holders)
+        for name, vehicle in holders.items():
+            if task := ledger.open.get(name):
+                ledger.move(task, max(task.state, tasks_pb2.TASK_STATE_ASSIGNED), vehicle, now)
+        tasks = sort_tasks(ledger, snapshot, holders, verdicts.wishes, verdicts.diverted, changes, now, track.far)
+        reach = Reach(track, snapshot, [*tasks.carried.values(), *tasks.waiting])
+        is_coarse = any(cut.coarse for cut in snapshot.cuts)
+        network = live_network(track, reach.closure, is_coarse).with_handling(snapshot.handling)
+        batching = Batching(network, reach, snapshot, tasks)
+        self._flag(tasks.problems, batching.problems if any(cut.available for cut in snapshot.cuts) else {}, now)
         # Boxes on board keep the turns that they had, or the last vehicle's would starve.
         turn = {carriage.task: carriage.delivery for carriage in self._running}
         starts = sorted(
             batching.starts, key=lambda start: turn.get(start.cargo, -math.inf) if start.cargo else math.inf
         )
-        is_calm = now >= self._began_at + REPLAN_EVERY or not self._running
-        horizon = math.inf if is_calm and not (reach.closure.lanes or reach.causes) else _HORIZON
-        self._began_at, self._news_at, self.due_at = now, math.inf, min(self.due_at, self._next_release)
-        names, seed = [task.id for task in waiting], self._chance.getrandbits(32)
+        is_endless = now < self._stream.lasts_until
+        sketches = is_endless or len(track.site.nodes) > _LARGE_SITE
+        is_calm = not sketches and (now >= self._began_at + REPLAN_EVERY or not self._running)
+        self._began_at, self._news_at, self._next_notice = now, math.inf, tasks.next_notice
+        self.due_at = min(now + REPLAN_EVERY, tasks.next_notice)
         return Round(
-            network, snapshot, reach.exits, starts, batching.tasks, names, self._running, horizon, verdicts, seed
+            network=network,
+            snapshot=snapshot,
+            exits=reach.exits,
+            starts=starts,
+            tasks=[_counted_from(task, now) for task in batching.tasks],
+            free=[*tasks.assigned, *(task.id for task in batching.tasks if task.id not in holders)],
+            running=self._running,
+            horizon=math.inf if is_calm and not (reach.closure.lanes or reach.causes) else _HORIZON,
+            objective=_objective(self._weights, is_endless),
+            sketches=sketches,
+            verdicts=verdicts,
+            changes=changes,
+            seed=self._chance.getrandbits(32),
         )
 
     def round_accepted(self, round_: Round, outcome: Outcome, now: float) -> None:
         ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._failures > 0
         self.cancelling.grant(round_.verdicts, now)
+        self.changing.grant(round_.changes, now)
         self._running, vehicles = outcome.carriages, {carriage.task: carriage.vehicle for carriage in outcome.carriages}
         ledger.expect(outcome.carriages, self._began_at)
-        for name in round_.waiting:
+        for name in round_.free:
             task, vehicle = ledger.open.get(name), vehicles.get(name, "")
             # News of the new plan's first loading can overtake the news that it was accepted.
             has_begun = task and task.state >= tasks_pb2.TASK_STATE_LOADING and task.vehicle == vehicle
@@ -125,9 +140,9 @@ class Planning:
         if round_.horizon == math.inf and not (outcome.runs_flat or is_provisional):
             # A search fits a plan to its traffic, and each new cut undoes some of that. So a plan that holds is left.
             lasts = _SHARE_KEPT * max((carriage.delivery for carriage in outcome.carriages), default=0.0)
-            self.due_at = min(self._news_at, self._next_release, self._began_at + max(REPLAN_EVERY, lasts))
+            self.due_at = min(self._news_at, self._next_notice, self._began_at + max(REPLAN_EVERY, lasts))
         self._failures = 0
-        if is_provisional and not self._was_provisional:
+        if round_.changes or (is_provisional and not self._was_provisional):
             self.hear_news(now)
         self._was_provisional = is_provisional
         self._complain("no plan keeps every vehicle charged" if outcome.runs_flat else "", now)
@@ -141,11 +156,6 @@ class Planning:
         wait = min(_RETRY * (self._failures // _CAUTIONS), _LONGEST_RETRY) if self._failures % _CAUTIONS == 0 else 0.0
         self.due_at = now + min(max(wait, _SETTLE) * self._scale.speed, REPLAN_EVERY)
 
-    def _carried(self, name: str, diverted: dict[str, str], now: float) -> Task:
-        task = self.ledger.for_planner(self.ledger.open[name], now)
-        crane = diverted.get(name) or self.ledger.open[name].return_crane
-        return Task(name, "import", crane, crane, task.release) if crane else task
-
     def _flag(self, stuck: dict[str, str], unreachable: dict[str, str], now: float) -> None:
         stuck = {name: cause for name, cause in stuck.items() if name in self.ledger.open}
         self.ledger.flag(unreachable | stuck, now)
@@ -155,3 +165,14 @@ class Planning:
 
     def _complain(self, complaint: str, now: float) -> None:
         self.alarms.set(operations_pb2.ALARM_KIND_PLANNING, "planner", complaint and f"is in trouble: {complaint}", now)
+
+
+def _objective(weights: Weights, is_endless: bool) -> Objective:
+    """For work that has an end, the makespan takes the place of the cranes' idle time."""
+    if is_endless:
+        return Objective(0.0, weights.flow, weights.empty, weights.late, weights.crane_idle)
+    return Objective(weights.flow, weights.flow, _EMPTY_SHARE_TO_AN_END * weights.empty, weights.late)
+
+
+def _counted_from(task: Task, now: float) -> Task:
+    return dataclasses.replace(task, release=task.release - now, due=None if task.due is None else task.due - now)

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Callable
 
 from quayline.errors import InputError
 from quayline.internal.clock import Clock
@@ -34,7 +35,7 @@ class Keeper:
                 self.ledger.check(task.spec)
             except RefusedError as error:
                 raise InputError(f"{store.path}: holds work for another site: {error}") from None
-        self.core = Planning(Track(settings.site), self.clock, self.ledger)
+        self.core = Planning(Track(settings.site), self.clock, self.ledger, settings.weights)
         self.stored_position: int = store.fact("traffic_sequence")
         self.follower = Follower(traffic, self.stored_position, self._observe)
         self.planning_bell, self._storing_bell = Bell(), Bell()
@@ -68,8 +69,8 @@ class Keeper:
         self.planning_bell.ring()
         return self._next_write
 
-    async def cancel_decided(self, name: str) -> None:
-        while name in self.core.cancelling.wishes:
+    async def wait_while(self, holds: Callable[[], bool]) -> None:
+        while holds():
             await asyncio.shield(self._next_write)
 
     def _observe(self, event: Event) -> None:

@@ -31,7 +31,12 @@ class Ledger:
     def __init__(self, site: Site, scale: TimeScale, archive: Callable[[str], tasks_pb2.Task | None]) -> None:
         """`archive` finds a finished task whose event has been taken."""
         self.open: dict[str, tasks_pb2.Task] = {}
+        self.plain: dict[str, Task] = {}
+        """The open tasks as the planner takes them, in terminal time."""
+        self.under_way: dict[str, None] = {}
+        """The open tasks that are not queued."""
         self.sequence = 0
+        self._numbered: dict[tuple[str, int], str] = {}
         self.most_open = MOST_OPEN_TASKS
         self.stations, self.scale, self._archive = station_kinds(site), scale, archive
         self._flagged: set[str] = set()
@@ -42,6 +47,8 @@ class Ledger:
 
     def restore(self, tasks: Iterable[tasks_pb2.Task], sequence: int) -> None:
         self.open, self.sequence = {task.spec.id: task for task in tasks}, sequence
+        for task in self.open.values():
+            self._index(task)
         self._flagged = {name for name, task in self.open.items() if task.problem}
 
     def peek_events(self) -> list[Event]:
@@ -55,7 +62,7 @@ class Ledger:
     def withdraw_unstored(self) -> None:
         """Forget the new tasks that could not be stored. No round may have seen them. Other changes are kept."""
         for name in self._just_accepted:
-            del self.open[name]
+            self._close(name)
         first, gone, self._just_accepted = self.sequence - len(self._events), self._just_accepted, set()
         self._events = [event for event in self._events if event.task.spec.id not in gone]
         for sequence, event in enumerate(self._events, first + 1):
@@ -77,16 +84,28 @@ class Ledger:
         self.check(spec)
         spec.DiscardUnknownFields()
         if known := self.find(spec.id):
-            for field in sorted(spec.DESCRIPTOR.fields_by_name, key=lambda name: name.endswith("_time")):
-                if getattr(spec, field) != getattr(known.spec, field):
-                    raise RefusedError("ALREADY_EXISTS", f"task {quote(spec.id)} exists with another {field}", field)
+            first = known.first_spec if known.HasField("first_spec") else known.spec
+            if spec != known.spec and (field := _difference(spec, first)):
+                raise RefusedError("ALREADY_EXISTS", f"task {quote(spec.id)} exists with another {field}", field)
             return known, True
+        if spec.HasField("sequence") and (other := self._numbered.get((spec.quay_crane, spec.sequence))):
+            cause = f"sequence {spec.sequence} at {spec.quay_crane} is already that of {quote(other)}"
+            raise RefusedError("INVALID_ARGUMENT", f"task {quote(spec.id)}: {cause}", "sequence")
         if len(self.open) >= self.most_open:
             raise RefusedError("RESOURCE_EXHAUSTED", f"{self.most_open} tasks are open, which is the most; try again")
         self._just_accepted.add(spec.id)
         task = self.open[spec.id] = tasks_pb2.Task(spec=spec, accept_time=self.scale.stamp(now))
+        self._index(task)
         self.move(task, tasks_pb2.TASK_STATE_QUEUED, "", now)
         return task, False
+
+    def change(self, task: tasks_pb2.Task, spec: tasks_pb2.TaskSpec, now: float) -> None:
+        if spec != task.spec:
+            if not task.HasField("first_spec"):
+                task.first_spec.CopyFrom(task.spec)
+            task.spec.CopyFrom(spec)
+            self._index(task)
+            self.emit(Event(task=task), now)
 
     def check(self, spec: tasks_pb2.TaskSpec) -> None:
         fault = task_fault(plain_task(spec, 0.0), self.stations)
@@ -98,12 +117,6 @@ class Ledger:
         if fault:
             about = "" if fault[0] == "id" else f"task {quote(spec.id)}: "
             raise RefusedError("INVALID_ARGUMENT", about + fault[1], fault[0])
-
-    def release_of(self, task: tasks_pb2.Task) -> float:
-        return max(self.scale.seconds(task.spec.release_time), self.scale.seconds(task.accept_time))
-
-    def for_planner(self, task: tasks_pb2.Task, now: float) -> Task:
-        return plain_task(task.spec, self.release_of(task) - now)
 
     def observe(self, work: Work, time: float) -> None:
         task, state = self.open.get(work.task), _STATE_AFTER.get((work.action, work.finished))
@@ -118,12 +131,16 @@ class Ledger:
             return
         is_news = task.state != state
         task.state, task.vehicle = state, vehicle
+        if state == tasks_pb2.TASK_STATE_QUEUED:
+            self.under_way.pop(task.spec.id, None)
+        else:
+            self.under_way[task.spec.id] = None
         if state == tasks_pb2.TASK_STATE_CARRYING and not task.HasField("load_time"):
             task.load_time.CopyFrom(self.scale.stamp(now))
         if state in (tasks_pb2.TASK_STATE_DELIVERED, tasks_pb2.TASK_STATE_CANCELLED):
             task.finish_time.CopyFrom(self.scale.stamp(now))
             task.problem = ""
-            self._just_finished[task.spec.id] = self.open.pop(task.spec.id)
+            self._just_finished[task.spec.id] = self._close(task.spec.id)
         # Each plan may choose other vehicles for waiting tasks. That is not worth an event each time.
         if is_news:
             self.emit(Event(task=task), now)
@@ -158,3 +175,26 @@ class Ledger:
         self.sequence = event.sequence = self.sequence + 1
         event.time.CopyFrom(self.scale.stamp(now))
         self._events.append(event)
+
+    def _index(self, task: tasks_pb2.Task) -> None:
+        spec, seconds = task.spec, self.scale.seconds
+        due = seconds(spec.due_time) if spec.HasField("due_time") else None
+        self.plain[spec.id] = plain_task(spec, max(seconds(spec.release_time), seconds(task.accept_time)), due)
+        if spec.HasField("sequence"):
+            self._numbered[spec.quay_crane, spec.sequence] = spec.id
+        if task.state > tasks_pb2.TASK_STATE_QUEUED:
+            self.under_way[spec.id] = None
+
+    def _close(self, name: str) -> tasks_pb2.Task:
+        plain = self.plain.pop(name)
+        self.under_way.pop(name, None)
+        if plain.sequence is not None:
+            del self._numbered[plain.quay_crane, plain.sequence]
+        return self.open.pop(name)
+
+
+def _difference(spec: tasks_pb2.TaskSpec, other: tasks_pb2.TaskSpec) -> str:
+    """The first field that differs. Times come last, as a file that is sent again differs only in those."""
+    given, known = ({field.name: value for field, value in each.ListFields()} for each in (spec, other))
+    fields = sorted(spec.DESCRIPTOR.fields_by_name, key=lambda name: name.endswith("_time"))
+    return next((field for field in fields if given.get(field) != known.get(field)), "")

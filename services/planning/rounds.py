@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Carriage, Frozen, Objective, Start, Window
+from planner.beginning import solve_beginning
 from planner.budget import Budget
 from planner.network import Network
 from planner.solve import Solved, solve
@@ -16,11 +17,11 @@ from quayline.internal.track import Ends
 from quayline.internal.v1 import traffic_pb2
 from quayline.schedule import Step
 from quayline.task import Task
+from quayline.v1 import tasks_pb2
 from services.planning.batching import battery_policy
 from services.planning.cancelling import Verdicts
+from services.planning.turns import Turns
 
-_OBJECTIVE = Objective(makespan=1.0, mean_delivery=1.0, empty_driving=0.3)
-_SECONDS_THAT_DOUBLE_URGENCY = 600.0
 _SPARE_SECONDS = 20.0
 """A shorter wait is only traffic."""
 
@@ -42,46 +43,55 @@ class Round:
     """Open lanes after which there is no way back."""
     starts: Sequence[Start]
     tasks: Sequence[Task]
-    waiting: Sequence[str]
-    """All tasks that were free to assign, whether or not they are in the batch."""
+    free: Sequence[str]
+    """The tasks that this plan or the running one holds, and to which no vehicle is committed."""
     running: Sequence[Carriage]
     horizon: float
+    objective: Objective
+    sketches: bool
+    """Whether only the batch's beginning is routed."""
     verdicts: Verdicts
-    """They take effect once traffic has the plan."""
+    """They take effect once traffic has the plan, and so do the changes."""
+    changes: dict[str, tasks_pb2.UpdateTaskRequest]
     seed: int
 
     def solve(self, algorithm: Algorithm, budget: Budget) -> Outcome | None:
         """None if some vehicle has no way to a free buffer."""
-        batch = self._batch()
+        batch, solver = self._batch(), solve_beginning if self.sketches else solve
         # A few tasks allow few plans, and the sooner the answer, the sooner the fleet can use it.
         budget = dataclasses.replace(budget, enough=100 * (len(batch.tasks) + 1) ** 3)
-        solved = solve(self.network, batch, algorithm, budget, self.seed)
+        solved = solver(self.network, batch, algorithm, budget, self.seed)
         if solved is None and any(cut.newcomer for cut in self.snapshot.cuts):
-            solved = solve(self.network, self._without_newcomers(batch), algorithm, budget, self.seed)
+            solved = solver(self.network, self._without_newcomers(batch), algorithm, budget, self.seed)
         return self._outcome(solved) if solved else None
 
     def _outcome(self, solved: Solved) -> Outcome:
         offer = traffic_pb2.OfferPlanRequest(version=self.snapshot.version, removed_boxes=self.verdicts.removed)
+        tasks = {task.id: task for task in self.tasks}
         for start in (start for start in self.starts if start.vehicle in solved.steps):
             route, node = offer.routes.add(vehicle=start.vehicle), start.node
             for index, step in enumerate(steps := solved.steps[start.vehicle]):
                 node = step.target or node
                 route.steps.add(action=ACTION_CODES[step.do], node=node, task=step.task, start=step.start, end=step.end)
-                if step.do == "swap":
+                if task := tasks.get(step.task):
+                    is_at_quay = (step.do == "load") == (task.kind == "import")
+                    route.steps[-1].in_sequence = is_at_quay and task.sequence is not None
+                    route.steps[-1].not_before = max(0.0, task.release) if step.do == "load" else 0.0
+                elif step.do == "swap":
                     is_low = start.battery < self.network.site.vehicle.swap_below
                     route.steps[-1].spare_time = not is_low and _waits_before_loading(steps[index:])
         return Outcome(offer, solved.carriages, solved.runs_flat)
 
     def _batch(self) -> Batch:
-        snapshot = self.snapshot
+        # A vehicle is let up to its crane only at the release, from a hold point a headway away.
+        snapshot, gate = self.snapshot, self.network.site.vehicle.headway
         exits = [Window("", -math.inf, self.network.closure.seconds, *ends) for ends in self.exits]
         return Batch(
             starts=self.starts,
-            tasks=self.tasks,
+            tasks=[dataclasses.replace(t, release=t.release + gate) if t.release > 0 else t for t in self.tasks],
             frozen=Frozen(_windows(snapshot.claims), _windows(snapshot.stays), _windows(snapshot.drives) + exits),
-            objective=_OBJECTIVE,
-            battery=battery_policy(self.network.site.vehicle),
-            urgency={task.id: 1 - task.release / _SECONDS_THAT_DOUBLE_URGENCY for task in self.tasks},
+            objective=self.objective,
+            battery=battery_policy(self.network.site.vehicle, any(task.sequence is not None for task in self.tasks)),
             running=self.running,
             horizon=self.horizon,
             stocks={station: list(stock.ready) for station, stock in snapshot.stocks.items()},
@@ -95,7 +105,8 @@ class Round:
         stays = [Window("", -math.inf, self.network.closure.seconds - 1, cut.node) for cut in newcomers.values()]
         boxes, has_workers = {start.cargo for start in starts}, any(start.takes_work for start in starts)
         gone = {cut.cargo for cut in newcomers.values()}
-        tasks = [task for task in batch.tasks if task.id in boxes or (has_workers and task.id not in gone)]
+        held = Turns(self.network.site, (task for task in batch.tasks if task.id in gone and task.kind == "export"))
+        tasks = [t for t in batch.tasks if t.id in boxes or (has_workers and t.id not in gone and not held.ahead_of(t))]
         frozen = dataclasses.replace(batch.frozen, stays=[*batch.frozen.stays, *stays])
         return dataclasses.replace(batch, starts=starts, tasks=tasks, frozen=frozen)
 

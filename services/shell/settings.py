@@ -6,6 +6,7 @@ from pathlib import Path
 from fleet_adapter.mqtt import Broker
 from fleet_adapter.profiles import Profiles
 from quayline.site import Site
+from services.planning.weights import Weights
 from services.shell.tls import Tls
 from services.shell.users import Users
 
@@ -22,6 +23,7 @@ class Settings:
     algorithm: str
     seconds: float
     """The search budget of a planning round, at speed 1."""
+    weights: Weights
     admitted: frozenset[str] | None
     keep_days: float
     """0 keeps everything."""

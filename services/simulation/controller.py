@@ -1,9 +1,11 @@
 """Planner, traffic and adapter, joined as their shells join them. Each can crash and start from what it stored."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from fleet_adapter.adapter import Adapter
 from fleet_adapter.message import Message
@@ -18,14 +20,24 @@ from quayline.v1.operations_pb2 import Operation
 from services.planning.core import REPLAN_EVERY, Planning
 from services.planning.ledger import Ledger
 from services.planning.rounds import Outcome, Round
+from services.planning.weights import Weights
 from services.simulation.agenda import Agenda
 from services.traffic.changes import ProgressRow, RouteRow, vehicles_from
 from services.traffic.core import Traffic
 
 _THINKING = 0.5
 """Seconds that a planning round takes."""
+_LEAST_EFFORT = float(os.environ.get("EFF", 0.4))
+"""A sketch soon after the last one has less to do."""
 _MOST_EFFORT = 20.0
 """A round after a long pause searches up to so many times longer, which is about what a real one does in its time."""
+
+
+class Method(NamedTuple):
+    algorithm: Algorithm
+    evaluations: int
+    weights: Weights
+    seed: int
 
 
 class Controller:
@@ -33,15 +45,12 @@ class Controller:
         self,
         track: Track,
         agenda: Agenda,
-        algorithm: Algorithm,
-        evaluations: int,
-        seed: int,
+        method: Method,
         profiles: Profiles | None,
         on_event: Callable[[Event], None],
     ) -> None:
         self._track, self._agenda, self._scale, self._on_event = track, agenda, TimeScale(), on_event
-        self._algorithm, self._evaluations, self._seed, self._planned_at = algorithm, evaluations, seed, -math.inf
-        self._profiles = profiles
+        self._method, self._profiles, self._planned_at = method, profiles, -math.inf
         self.down: Counter[str] = Counter()
         """By service, and for the broker and the disk: how many outages it is in."""
         self.refusals: list[str] = []
@@ -133,13 +142,15 @@ class Controller:
                 self._store_tasks()
 
     def begin_round(self) -> None:
-        now, planning = self._agenda.now, self.planning
+        now, planning, method = self._agenda.now, self.planning, self._method
         snapshot = self.traffic.take_snapshot(planning.snapshot_request(2 * _THINKING, 10 * _THINKING), now)
         self.pass_on()
         round_ = planning.begin_round(snapshot, now)
-        effort = min(max(1.0, (now - self._planned_at) / REPLAN_EVERY), _MOST_EFFORT)
+        effort = min(
+            max(_LEAST_EFFORT if round_.sketches else 1.0, (now - self._planned_at) / REPLAN_EVERY), _MOST_EFFORT
+        )
         self._planned_at = now if round_.tasks else self._planned_at
-        if outcome := round_.solve(self._algorithm, Budget(evaluations=round(effort * self._evaluations))):
+        if outcome := round_.solve(method.algorithm, Budget(evaluations=math.ceil(effort * method.evaluations))):
             self.is_planning = True
             self._agenda.after(_THINKING, partial(self._end_round, planning, self.traffic, round_, outcome))
         else:
@@ -198,7 +209,7 @@ class Controller:
     def _new_planning(self) -> Planning:
         ledger = Ledger(self._track.site, self._scale, self.finished.get)
         ledger.restore(map(tasks_pb2.Task.FromString, self._open_tasks.values()), self._planner_sequence)
-        return Planning(self._track, self._scale, ledger, self._seed + self._starts)
+        return Planning(self._track, self._scale, ledger, self._method.weights, self._method.seed + self._starts)
 
     def _new_traffic(self) -> Traffic:
         traffic = Traffic(self._track, self._scale, f"run{self._starts}")

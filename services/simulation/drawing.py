@@ -1,5 +1,6 @@
 """Sites, tasks and faults, drawn from a seed."""
 
+import dataclasses
 import math
 import random
 from collections.abc import Iterator, Sequence
@@ -91,12 +92,30 @@ def random_case(seed: int, tasks: int, extras: bool = False) -> tuple[Site, int,
 
 def random_scenario(seed: int, tasks: int) -> Scenario:
     site, vehicles, jobs = random_case(seed, tasks, extras=seed % 2 == 0)
+    site, jobs, announce = as_terminals_give_it(site, jobs, random.Random(f"work/{seed}"))
     chance = random.Random(f"faults/{seed}")
     faults = list(_Misfortune(site, vehicles, jobs, chance).draw())
     algorithm, delay = chance.choice(("ide-vns", "ide-vns", "ide-vns", "greedy")), chance.choice((0, 0.1, 0.3, 0.6))
     versions = chance.sample(sorted(VERSIONS.values()), len(VERSIONS))
     coarse = Profiles([("*", "AGV0[13]", {"hold_points": False, "actions": {}, "parameters": {}})] * (seed % 7 == 3))
-    return Scenario(site, jobs, vehicles, seed, algorithm, 100, delay, 0, faults, versions, coarse)
+    return Scenario(site, jobs, vehicles, seed, algorithm, 100, delay, 0, faults, versions, coarse, announce)
+
+
+def as_terminals_give_it(site: Site, tasks: list[Task], chance: random.Random) -> tuple[Site, list[Task], float]:
+    """Add priorities, due times and sequences, which need not agree with the releases. The last is the notice."""
+    sequenced, ranked = chance.choice((0, 0, 0.3, 1)), chance.choice((0, 0.3))
+    order = sorted(tasks, key=lambda task: task.release + chance.uniform(0, 300))
+    numbers = {task.id: 10 * place for place, task in enumerate(order)}
+    tasks = [
+        dataclasses.replace(
+            task,
+            sequence=numbers[task.id] if chance.random() < sequenced else None,
+            priority=chance.randint(-9, 9) if chance.random() < ranked else 0,
+            due=task.release + chance.randint(0, 3000) if chance.random() < ranked else None,
+        )
+        for task in tasks
+    ]
+    return dataclasses.replace(site, imports_first=chance.random() < 0.8), tasks, chance.choice((0, 0, 200, 2000))
 
 
 def _add_extras(nodes: list[Entry], lanes: list[Entry], swap: Entry, vehicle: Entry, chance: random.Random) -> None:

@@ -4,7 +4,7 @@ import math
 import random
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from fleet_adapter.message import Message
@@ -17,12 +17,13 @@ from quayline.internal.clock import TimeScale
 from quayline.internal.names import task_spec
 from quayline.internal.track import Track
 from quayline.site import Site
-from quayline.task import Task, check_tasks, in_arrival_order
+from quayline.task import Task, arrivals, check_tasks
 from quayline.v1 import fleet_pb2, operations_pb2
 from quayline.v1.events_pb2 import Event
+from services.planning.weights import Weights
 from services.simulation.agenda import Agenda
 from services.simulation.broker import Broker
-from services.simulation.controller import Controller
+from services.simulation.controller import Controller, Method
 from services.simulation.mishaps import Mishaps
 from services.simulation.outcome import Run
 from services.simulation.script import Fault
@@ -48,6 +49,9 @@ class Scenario:
     versions: Sequence[str] = ("2.1.0",)
     """Of VDA 5050, dealt over the vehicles."""
     profiles: Profiles | None = None
+    announce: float = 0.0
+    """Seconds ahead of its release at which each task is sent."""
+    weights: Weights = field(default_factory=Weights)
 
     def __post_init__(self) -> None:
         check_tasks(self.tasks, self.site)
@@ -64,9 +68,8 @@ class Simulation:
         self.conflicts: list[fleet_pb2.Conflict] = []
         self.alarms: list[operations_pb2.Alarm] = []
         track, self._last_news = Track(scenario.site), 0.0
-        self.controller = Controller(
-            track, self.agenda, self._algorithm, scenario.evaluations, scenario.seed, scenario.profiles, self._observe
-        )
+        method = Method(self._algorithm, scenario.evaluations, scenario.weights, scenario.seed)
+        self.controller = Controller(track, self.agenda, method, scenario.profiles, self._observe)
         self.fleet = VirtualFleet(
             scenario.site, scenario.vehicles, TimeScale(), 0.0, scenario.delay, scenario.seed, scenario.versions
         )
@@ -75,8 +78,8 @@ class Simulation:
         self._unsent: deque[Task] = deque()
         for member in self.fleet.participants:
             member.connect(0.0)
-        for task in in_arrival_order(scenario.tasks):
-            self.agenda.at(task.release, partial(self._release, task))
+        for time, task in arrivals(scenario.tasks, scenario.announce):
+            self.agenda.at(time, partial(self._release, task))
         for fault in (*scenario.faults, *self._breakdowns()):
             self.agenda.at(fault.at, partial(self._strike, fault))
         self._pass_on()
@@ -145,14 +148,14 @@ class Simulation:
 
     def _release(self, task: Task) -> None:
         """The terminal's software sends its tasks in order, each until it is acknowledged."""
-        if not self._has_work():
-            self._last_news = max(self._last_news, self.now)
+        if not self._has_work() or task.release > self.now:
+            self._last_news = max(self._last_news, self.now, task.release)
         self._unsent.append(task)
         if len(self._unsent) == 1:
             self.agenda.until_done(self._send_tasks)
 
     def _send_tasks(self) -> bool:
-        while self._unsent and self.controller.submit(task_spec(self._unsent[0], TimeScale().stamp)):
+        while self._unsent and self.controller.submit(task_spec(self._unsent[0], TimeScale().stamp, True)):
             self._unsent.popleft()
         return not self._unsent
 

@@ -34,6 +34,8 @@ from services.traffic.views import Views, clearance
 
 _DRIFT = 20.0
 """Seconds by which a vehicle may be late or early before the plan is renewed."""
+_LONGEST_NOTICE = 1200.0
+"""No plan waits longer for a release. A stored one is further off only if the clock or its speed has changed."""
 _DRAIN_DRIFT = 1.05
 _LEAST_BETWEEN_DRIFTS = 8.0
 
@@ -60,6 +62,7 @@ class Traffic:
         self.controls.restore(standing)
         for vehicle in vehicles:
             route = vehicle.route
+            route.cap_releases(now + _LONGEST_NOTICE)
             vehicle.reached_at = dict.fromkeys(range(route.first + 1, vehicle.reached + 1), now)
             vehicle.under_way_since = vehicle.halted_at = now
             vehicle.is_newcomer = not route.steps and self.track.site.room(route.origin) < math.inf
@@ -148,17 +151,22 @@ class Traffic:
         except UnsafePlanError as error:
             self._end_lease(now)
             return f"unsafe: {error}"
-        self.version, deliveries = offer.version, 0
+        self.version, deliveries, has_changed = offer.version, 0, False
         had_newcomers = any(vehicle.is_newcomer for vehicle in self.vehicles.values())
         for name, route in self._passage.routes.items():
             vehicle = self.vehicles[name]
+            is_parked = vehicle.reached == vehicle.route.end == route.end and vehicle.route.first == route.first
+            has_changed |= not is_parked or vehicle.is_newcomer
             vehicle.route, vehicle.is_newcomer = route, name in self._passage.absent
             vehicle.reached_at = {count: at for count, at in vehicle.reached_at.items() if count > route.first}
-            self._journal.reroute(vehicle)
+            if not is_parked:
+                self._journal.reroute(vehicle)
             deliveries += sum(mark.step.action == "unload" for mark in route.marks[vehicle.reached - route.first :])
         self._roster.forget_boxes(offer.removed_boxes)
         self._planned_at, took = self._snapshot_at, (now - self._snapshot_at) / self._scale.speed
-        self._journal.emit(Event(plan=PlanAccepted(version=self.version, tasks=deliveries, planning_time=took)), now)
+        if has_changed:
+            accepted = PlanAccepted(version=self.version, tasks=deliveries, planning_time=took)
+            self._journal.emit(Event(plan=accepted), now)
         if had_newcomers:
             self._signals.survey(now)
         self._end_lease(now)

@@ -8,7 +8,6 @@ Routes are then lengthened until no kept step needs a place in which a cut leave
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from itertools import takewhile
 
 from services.traffic.forecast import Forecast
 from services.traffic.passage import Passage, Touch
@@ -71,9 +70,8 @@ class Cuts:
             if count < len(self._vehicles[name].route.steps) and self._stands_too_close(name, count):
                 yield name, self._vehicles[name].route.bounds[count] + 1
         for node, station in self._site.station_at.items():
-            if station.kind == "quay_crane" and (touch := self._loading_needed(node)):
-                route = self._vehicles[touch.vehicle].route
-                yield touch.vehicle, route.bounds[touch.step + 1 + self._work_after(touch).index("load")] + 1
+            if station.kind == "quay_crane":
+                yield from self._turns_needed(node)
 
     def _departure_needed(self, node: str) -> tuple[str, int] | None:
         """A vehicle that is cut off on a node must still leave it if a kept step needs its place."""
@@ -121,20 +119,25 @@ class Cuts:
         marks = [route.mark(number) for number in range(route.bounds[self.kept[name]], route.bounds[step + 1])]
         return not self._caution and self._forecast.delays.hinders(marks)
 
-    def _loading_needed(self, node: str) -> Touch | None:
-        """Imports first: a kept unloading at a quay crane keeps the loadings that come before it."""
-        dropped: Touch | None = None
-        for touch in self._passage.touches.get(node, ()):
-            if touch.goes_to or not touch.came_from:
-                continue
-            work = self._work_after(touch)
-            kept = max(0, self.kept[touch.vehicle] - touch.step - 1)
-            if dropped and "unload" in work[:kept]:
-                return dropped
-            if not dropped and "load" in work[kept:]:
-                dropped = touch
-        return None
+    def _turns_needed(self, node: str) -> Iterator[tuple[str, int]]:
+        """Kept work at a quay crane keeps the work before it that it may have to follow: imports, or its sequence."""
+        dropped: dict[bool, tuple[str, int]] = {}
+        for name, number in self._work_at(node):
+            route = self._vehicles[name].route
+            step = route.steps[number]
+            if number < self.kept[name]:
+                if (step.in_sequence or step.action == "unload") and step.in_sequence in dropped:
+                    yield dropped[step.in_sequence]
+            elif step.in_sequence or (step.action == "load" and self._site.imports_first):
+                dropped.setdefault(step.in_sequence, (name, route.bounds[number] + 1))
 
-    def _work_after(self, touch: Touch) -> list[str]:
-        later = self._vehicles[touch.vehicle].route.steps[touch.step + 1 : touch.step + 4]
-        return [step.action for step in takewhile(lambda step: step.action != "move", later)]
+    def _work_at(self, node: str) -> Iterator[tuple[str, int]]:
+        """Each step of work on a node, in order, by its vehicle and number."""
+        arrivals = [(name, -1) for name in self._passage.origins.get(node, ())]
+        arrivals += [(t.vehicle, t.step) for t in self._passage.touches.get(node, ()) if t.came_from and not t.goes_to]
+        for name, arrival in arrivals:
+            steps = self._vehicles[name].route.steps
+            for number in range(arrival + 1, len(steps)):
+                if steps[number].action == "move":
+                    break
+                yield name, number

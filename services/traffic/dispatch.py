@@ -42,11 +42,16 @@ def rule(
                 return Ruling(granted, hindrance=hindrance)
         if touched_until and (until := max(_touched(touched_until, mark) for mark in hop)) > now:
             return Ruling(granted, retry_at=until)
+        if (release := hop[-1].step.not_before) > now:
+            return Ruling(granted, retry_at=release)
         blocker, free_at = _first_unmet(vehicles, hop, now)
         blocker = blocker or _in_the_way(site, vehicles, vehicle, hop)
         if blocker is None and now < hop[0].due:
             # An early vehicle leaves its buffer only if it would not have to stand in a lane.
-            blocker, free_at = _first_unmet(vehicles, route.up_to_next_stop(granted), now)
+            way = list(route.up_to_next_stop(granted))
+            if way[-1].step.not_before > now:
+                return Ruling(granted, retry_at=min(hop[0].due, way[-1].step.not_before))
+            blocker, free_at = _first_unmet(vehicles, way, now)
             free_at = min(free_at, hop[0].due)
         if blocker:
             return Ruling(granted, blocker, free_at)

@@ -78,7 +78,7 @@ class Forecast:
         time = max(ends[-1] if ends else 0.0, self.delays.stopped * self._vehicles[name].is_stopped)
         while len(ends) < len(route.marks):
             hop = route.hop(route.first + len(ends))
-            time = max(time, hop[0].due - self._now)
+            time = max(time, hop[0].due - self._now, hop[-1].step.not_before - self._now)
             if self._has_obstacles and self.delays.hinders(hop):
                 time = max(time, self.delays.far)
             for mark in hop:

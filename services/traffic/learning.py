@@ -5,7 +5,7 @@ import math
 _REMEMBERED_PERCENT = 6.0
 """Long enough to even out a level that is reported in whole percent."""
 _FIRST_WEIGHT, _SURPRISING_PERCENT = 0.5, 2.0
-_LEAST_DRAIN, _MOST_DRAIN = 0.5, 20.0
+_LEAST_DRAIN, _MOST_DRAIN, _STEEPEST_RISE = 0.5, 20.0, 4.0
 
 _PACE_WEIGHT, _SLOWEST_PACE, _NOTABLE_PACE = 0.25, 10.0, 1.04
 
@@ -34,6 +34,8 @@ class Drain:
         self._changes += 1
         is_use, is_surprise = used >= 0 and self._changes > 2, used - expected * self.factor > _SURPRISING_PERCENT
         if is_use:
+            # A level that jumps, as when a gauge corrects itself, is believed, but says little about the rate.
+            used = min(used, _STEEPEST_RISE * expected * self.factor + _SURPRISING_PERCENT)
             kept = math.exp(-expected / _REMEMBERED_PERCENT)
             self._used, self._expected = kept * self._used + used, kept * self._expected + expected
         self._level, self._read_at, self._extra = level, now, 0.0

@@ -57,7 +57,7 @@ def _join(track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[
         if step.action != "move" and end > vehicle.reached
     ]
     is_loaded = work[-1] == "load" if work else bool(vehicle.cargo)
-    new = _reservations(track, vehicle, old.node_after(len(kept)), is_loaded, offered, free)
+    new = _reservations(track, vehicle, old.node_after(len(kept)), is_loaded, offered, free, snapshot.taken_at)
     # A step is of no more concern a headway after the next one, in which its last node is cleared.
     past = 0
     while past + 2 <= len(kept) and vehicle.reached_at.get(old.bounds[past + 2], math.inf) < now - headway:
@@ -74,7 +74,7 @@ def _join(track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[
 
 
 def _reservations(
-    track: Track, vehicle: Vehicle, node: str, is_loaded: bool, steps: Sequence[TimedStep], free: Key
+    track: Track, vehicle: Vehicle, node: str, is_loaded: bool, steps: Sequence[TimedStep], free: Key, began: float
 ) -> list[Reservation]:
     site, name, coarse, (version, clock), reservations = track.site, vehicle.id, vehicle.report.coarse, free, []
     for index, step in enumerate(steps):
@@ -93,11 +93,9 @@ def _reservations(
             raise UnsafePlanError(f"{name} waits on {step.node}, which is no buffer")
         # Rounding must never put a departure ahead of its own arrival: the order of passage relies on that.
         enter, clock = (version, max(step.start, clock)), max(step.end, step.start, clock)
-        reservations.append(
-            Reservation(
-                action, node, step.node, step.task, enter, (version, clock), stops, is_loaded, coarse, step.spare_time
-            )
-        )
+        not_before = began + step.not_before if step.not_before > 0 else 0.0
+        flags = stops, is_loaded, coarse, step.spare_time, step.in_sequence, not_before
+        reservations.append(Reservation(action, node, step.node, step.task, enter, (version, clock), *flags))
         node, is_loaded = step.node, is_loaded if action == "move" else action == "load"
     return reservations
 

@@ -8,9 +8,10 @@ follows the one in front by at least a headway.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from operator import attrgetter
+
+import msgspec
 
 from quayline.internal.rivals import place_of
 from quayline.internal.track import Ends, Track
@@ -19,8 +20,7 @@ from services.traffic.rivalry import Rivalry
 from services.traffic.route import Key, Need, Reservation, Route
 
 
-@dataclass(slots=True, eq=False)
-class Touch:
+class Touch(msgspec.Struct, eq=False, gc=False):
     """An arrival at a node, a departure from it, or a drive across it, which is both."""
 
     vehicle: str
@@ -39,7 +39,7 @@ class Touch:
     """Seconds of driving from the touch until it is cleared."""
 
 
-class Drive(NamedTuple):
+class Drive(msgspec.Struct, gc=False):
     enter: Key
     vehicle: str
     first_mark: int
@@ -59,11 +59,11 @@ class Passage:
         for vehicle, route in routes.items():
             self._collect(vehicle, route)
         for node, touches in self.touches.items():
-            touches.sort(key=lambda touch: (touch.key, touch.mark))
+            touches.sort(key=attrgetter("key", "mark"))
             self._wait_for_places(node)
             self._wait_in_turn(node, touches)
         for drives in self.drives.values():
-            drives.sort(key=lambda drive: drive.enter)
+            drives.sort(key=attrgetter("enter"))
             self._follow(drives)
         self.rivalry = Rivalry(track, routes)
         self.rivalry.add_needs(routes)
@@ -83,7 +83,7 @@ class Passage:
             self.origins[route.origin].append(vehicle)
         crossing: Touch | None = None
         for mark in route.marks:
-            mark.needs.clear()
+            mark.needs = ()
         for index, step in enumerate(route.steps):
             if step.action != "move":
                 continue
@@ -132,7 +132,7 @@ class Passage:
             self._add(second, Need(first.vehicle, first.cleared, delay, kind, node, next_node))
 
     def _add(self, touch: Touch, need: Need) -> None:
-        self.routes[touch.vehicle].mark(touch.mark).needs.append(need)
+        self.routes[touch.vehicle].mark(touch.mark).needs += (need,)
 
     def _follow(self, drives: list[Drive]) -> None:
         for leader, follower in pairwise(drives):
@@ -144,4 +144,4 @@ class Passage:
                 if post.halts:
                     reached = leader.first_mark + (0 if leader.step.coarse else post.ahead) + 1
                     need = Need(leader.vehicle, reached, 0.0, fleet_pb2.CONFLICT_KIND_PURSUIT, *ends)
-                    route.mark(follower.first_mark + number).needs.append(need)
+                    route.mark(follower.first_mark + number).needs += (need,)

@@ -51,7 +51,7 @@ class Rivalry:
             if earlier.exit <= use.enter and use.step >= 0:
                 where = node, next_node if next_node != node else ""
                 need = Need(earlier.vehicle, earlier.done, 0.0, fleet_pb2.CONFLICT_KIND_CROSS, *where)
-                routes[use.vehicle].mark(use.mark).needs.append(need)
+                routes[use.vehicle].mark(use.mark).needs += (need,)
 
     def _uses(self, vehicle: str, route: Route) -> Iterator[tuple[Place, Use]]:
         node, since, index, mark, stands = route.origin, _ALWAYS, -1, route.first, True

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import product
 
 import msgspec
 
@@ -13,7 +14,7 @@ Key = tuple[int, float]
 """A place in the order of passage: the version of a plan, and the time in that plan."""
 
 
-class Reservation(msgspec.Struct, frozen=True, array_like=True):
+class Reservation(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """A step that traffic has accepted. Stored in this shape, so new fields go last, with defaults."""
 
     action: Action
@@ -29,10 +30,13 @@ class Reservation(msgspec.Struct, frozen=True, array_like=True):
     """Whether it is driven without hold points."""
     spare_time: bool = False
     """For a swap: the plan had time to spare for it."""
+    in_sequence: bool = False
+    """For work at a quay crane: it keeps its turn among all such work there."""
+    not_before: float = 0.0
+    """For a loading: the release of an announced task, in terminal time."""
 
 
-@dataclass(slots=True, frozen=True)
-class Need:
+class Need(msgspec.Struct, frozen=True, gc=False):
     """What another vehicle must have reported before a mark can be granted."""
 
     vehicle: str
@@ -44,8 +48,7 @@ class Need:
     next_node: str = ""
 
 
-@dataclass(slots=True, eq=False)
-class Mark:
+class Mark(msgspec.Struct, eq=False, gc=False):
     """A drive to the next point, or work at a station."""
 
     step: Reservation
@@ -58,7 +61,7 @@ class Mark:
     """Whether it is the first mark of a lane."""
     due: float = -math.inf
     """When the plan has the vehicle leave its buffer."""
-    needs: list[Need] = field(default_factory=list)
+    needs: tuple[Need, ...] = ()
 
 
 class Route:
@@ -69,14 +72,21 @@ class Route:
         self.marks: list[Mark] = []
         self.bounds = [first]
         """The number of each step's first mark, and then the end."""
-        for index, step in enumerate(steps):
-            work_follows = index + 1 < len(steps) and steps[index + 1].action != "move"
-            self.marks += _marks(track, step, work_follows)
-            self.bounds.append(first + len(self.marks))
+        marks, shapes = self.marks, _shapes(track)
+        for step in steps:
+            if step.action == "move":
+                marks += [Mark(step, *shape) for shape in shapes[step.origin, step.target, step.coarse, step.loaded]]
+                marks[-1].halts = step.stops or (step.coarse and track.may_halt_on(step.target))
+            else:
+                if marks and marks[-1].step.action == "move" and marks[-1].step.stops:
+                    marks[-1].halts = False  # An arrival is granted together with its work.
+                marks.append(Mark(step, step.target, track.site.station_at[step.target].seconds, True, True))
+            self.bounds.append(first + len(marks))
+        self.end = self.bounds[-1]
 
-    @property
-    def end(self) -> int:
-        return self.bounds[-1]
+    def cap_releases(self, latest: float) -> None:
+        for step in self.steps:
+            msgspec.structs.force_setattr(step, "not_before", min(step.not_before, latest))
 
     def mark(self, number: int) -> Mark:
         return self.marks[number - self.first]
@@ -108,18 +118,15 @@ class Route:
                 return
 
 
-def _marks(track: Track, step: Reservation, work_follows: bool) -> list[Mark]:
-    if step.action != "move":
-        return [Mark(step, step.target, track.site.station_at[step.target].seconds, True, True)]
-    marks, offset, site, ends = [], 0.0, track.site, (step.origin, step.target)
-    slowness = (
-        site.drive_seconds(*ends, True) / site.drive_seconds(*ends)
-        if step.loaded and site.vehicle.speed_loaded
-        else 1.0
-    )
-    for post in track.course(*ends, step.coarse).posts:
-        marks.append(Mark(step, post.point, slowness * (post.offset - offset), post.halts, False))
-        offset = post.offset
-    halts = not work_follows if step.stops else step.coarse and track.may_halt_on(step.target)
-    marks[0].enters, marks[-1].on_node, marks[-1].halts = True, True, halts
-    return marks
+@lru_cache(maxsize=4)
+def _shapes(track: Track) -> dict[tuple[str, str, bool, bool], list[tuple[str, float, bool, bool, bool]]]:
+    """By lane, coarseness and load: the fields of its marks from `point` to `enters`."""
+    shapes, site = {}, track.site
+    for (a, b), coarse, loaded in product(site.lanes, (False, True), (False, True)):
+        slowness = site.drive_seconds(a, b, loaded) / site.drive_seconds(a, b)
+        posts = track.course(a, b, coarse).posts
+        shapes[a, b, coarse, loaded] = [
+            (post.point, slowness * (post.offset - offset), post.halts, post is posts[-1], post is posts[0])
+            for post, offset in zip(posts, [0.0, *(post.offset for post in posts)], strict=False)
+        ]
+    return shapes

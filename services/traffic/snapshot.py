@@ -93,7 +93,7 @@ class Snapshot:
             number -= 1
         mark: Mark = route.mark(number)
         mark.due = self.taken_at + seconds
-        mark.needs.append(Need(leaver, self._passage.routes[leaver].end, seconds, 0, mark.point))
+        mark.needs += (Need(leaver, self._passage.routes[leaver].end, seconds, 0, mark.point),)
 
     def _describe_obstacles(self, message: TakeSnapshotResponse) -> None:
         obstacles, far = self._obstacles, self._track.far

@@ -30,6 +30,8 @@ def test_what_a_command_writes_passes_verify(tmp_path, tasks, command):
         (["simulate", "{tasks}", "--algorithm=magic"], "algorithm 'magic' is not one of"),
         (["simulate", "{tasks}", "--algorithm=exact"], "'exact' plans offline only"),
         (["plan", "{tasks}", "--plot=plan.txt"], "must end in .png, .svg or .pdf"),
+        (["simulate", "{tasks}", "--vehicles=4,x"], "--vehicles '4,x' is not a number from 1 to 1000"),
+        (["simulate", "{tasks}", "--weights=flow=0"], "flow must be a number above 0"),
         (["bench", "everything"], "experiment 'everything' is not one of"),
         (["verify", "{tasks}", "--tasks={tasks}"], "is not a schedule"),
         (["emulate", "--broker=http://x"], "is not of the form mqtt://HOST:PORT"),
@@ -62,3 +64,11 @@ def test_the_quick_bench_writes_a_table_and_a_plot_for_each_experiment(tmp_path)
     names = [line.removeprefix("## ") for line in result.stdout.splitlines() if line.startswith("## ")]
     assert len(names) == 12
     assert {path.name for path in tmp_path.iterdir()} == {f"{n}.{end}" for n in names for end in ("md", "csv", "png")}
+
+
+def test_simulate_compares_fleet_sizes_in_a_table_and_a_plot(tmp_path, tasks):
+    result = run("simulate", tasks, "--vehicles=4,1", "--plot", tmp_path / "sizes.png")
+    one, four = (line.split() for line in result.stdout.splitlines()[1:])
+    assert (result.returncode, one[0], four[0]) == (0, "1", "4")
+    assert int(one[1]) > 2 * int(four[1])
+    assert (tmp_path / "sizes.png").read_bytes().startswith(b"\x89PNG")

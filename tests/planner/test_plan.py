@@ -1,10 +1,12 @@
+import random
+
 import pytest
 
 from planner import plan
 from planner.algorithms import ALGORITHMS
 from quayline import InputError, QuaylineError, Task, audit, load_site
-from services.simulation.drawing import random_case
-from tests.support.cases import paper_tasks
+from services.simulation.drawing import as_terminals_give_it, random_case
+from tests.support.cases import paper_tasks, ship_load
 from tests.support.sites import crossing, crossing_text, site_from
 
 
@@ -115,3 +117,21 @@ def test_a_plan_reports_its_bound_and_where_the_time_goes():
 def test_spare_vehicles_let_the_busiest_yard_crane_work_from_the_first_minute_to_the_last(ladder):
     tasks = [Task(f"T{n}", ("import", "export")[n % 2], f"QC{1 + n % 5}", "YC3") for n in range(80)]
     assert checked(ladder, tasks, 16, 20_000).makespan < 80 * 125 + 150
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_plans_keep_sequences_on_random_sites(seed):
+    site, vehicles, tasks = random_case(seed, (4, 30, 80)[seed % 3])
+    site, tasks, _ = as_terminals_give_it(site, tasks, random.Random(seed))
+    checked(site, tasks, vehicles, seed=seed, algorithm=("ide-vns", "ide-vns", "greedy", "paper")[seed % 4])
+
+
+def test_the_solver_keeps_a_sequence(ladder):
+    checked(ladder, ship_load(ladder, 1, 3, random.Random(0)), 2, None, seconds=3, algorithm="exact")
+
+
+def test_a_plan_delivers_a_box_that_is_due_soon_in_time(ladder):
+    alone = checked(ladder, [Task("soon", "import", "QC5", "YC1")], 2).makespan
+    tasks = [*paper_tasks(ladder, 12), Task("soon", "import", "QC5", "YC1", due=alone + 30)]
+    steps = [step for vehicle in plan(ladder, tasks, 2, evaluations=5000).schedule.vehicles for step in vehicle.steps]
+    assert max(step.end for step in steps if step.task == "soon") <= alone + 30

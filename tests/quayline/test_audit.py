@@ -1,9 +1,11 @@
+import dataclasses
+
 import msgspec
 import pytest
 
 from quayline import Schedule, Task, Timeline, audit
 from quayline.schedule import makespan_of
-from tests.support.sites import crossing, steps
+from tests.support.sites import crossing, crossing_text, site_from, steps
 
 IMPORT, EXPORT = Task("I", "import", "QC", "YC"), Task("E", "export", "QC", "YC")
 DELIVERY = ("west", "q", "load:I", "x", "y", "unload:I", "east")
@@ -81,3 +83,20 @@ def test_a_low_vehicle_swaps_before_it_loads_and_none_runs_flat():
 
 def test_no_step_is_faster_than_the_vehicle():
     assert broken(slowed(steps(0, "west", "q", "west"), 0, -1), executed=True) == {"duration"}
+
+
+@pytest.mark.parametrize(
+    ("numbers", "rules"),
+    [((None, None), {"imports first"}), ((1, 2), {"sequence"}), ((2, 1), set()), ((None, 1), set())],
+)
+def test_a_sequence_is_audited_in_place_of_imports_first(numbers, rules):
+    route = steps(0, "east", "y", "load:E", "x", "q", "unload:E", "load:I", "x", "y", "unload:I", "east")
+    tasks = [dataclasses.replace(task, sequence=number) for task, number in zip((IMPORT, EXPORT), numbers, strict=True)]
+    assert broken(route, tasks=tasks) == rules
+
+
+def test_a_site_can_switch_imports_first_off():
+    route = steps(0, "east", "y", "load:E", "x", "q", "unload:E", "load:I", "x", "y", "unload:I", "east")
+    timelines = [Timeline(id="V", start="east", steps=route)]
+    site = site_from("imports_first = false\n" + crossing_text())
+    assert audit(Schedule(makespan=makespan_of(timelines), vehicles=timelines), site, [IMPORT, EXPORT]).violations == []

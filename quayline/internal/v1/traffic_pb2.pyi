@@ -541,6 +541,8 @@ class TimedStep(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     END_FIELD_NUMBER: _builtins.int
     SPARE_TIME_FIELD_NUMBER: _builtins.int
+    IN_SEQUENCE_FIELD_NUMBER: _builtins.int
+    NOT_BEFORE_FIELD_NUMBER: _builtins.int
     action: _fleet_pb2.Action.ValueType
     node: _builtins.str
     """Where the vehicle is after the step."""
@@ -549,6 +551,10 @@ class TimedStep(_message.Message):
     end: _builtins.float
     spare_time: _builtins.bool
     """For a swap: it delays no loading."""
+    in_sequence: _builtins.bool
+    """For work at a quay crane: no such work that is planned after it may be done without it."""
+    not_before: _builtins.float
+    """For a loading: the release of its task, if that is still to come. It is not granted sooner."""
     def __init__(
         self,
         *,
@@ -558,10 +564,12 @@ class TimedStep(_message.Message):
         start: _builtins.float = ...,
         end: _builtins.float = ...,
         spare_time: _builtins.bool = ...,
+        in_sequence: _builtins.bool = ...,
+        not_before: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "end", b"end", "node", b"node", "spare_time", b"spare_time", "start", b"start", "task", b"task"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "end", b"end", "in_sequence", b"in_sequence", "node", b"node", "not_before", b"not_before", "spare_time", b"spare_time", "start", b"start", "task", b"task"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,24 @@
+import pytest
+
+from quayline import Schedule, Task, Timeline
+from services.planning.weights import Weights, read_weights
+from services.simulation.figures import figures_of, keeps_up
+from tests.support.sites import steps
+
+
+def test_a_crane_waits_only_while_it_has_a_released_box():
+    one = ("q", "load:A", "x", "y", "unload:A", "x")
+    route = steps(0, "west", *one, 1000, "q", "load:B", "x", "y", "unload:B", "east")
+    record = Schedule(makespan=1248, vehicles=[Timeline(id="V", start="west", steps=route)])
+    tasks = [Task("A", "import", "QC", "YC", due=248), Task("B", "import", "QC", "YC", release=900, due=1200)]
+    figures = figures_of(record, tasks)
+    assert (figures.crane_wait, figures.flow_time, figures.slow_flow_time, figures.late) == (66, 298, 348, 1)
+
+
+@pytest.mark.parametrize(("pace", "verdict"), [(10, True), (11, False)])
+def test_a_fleet_keeps_up_if_its_backlog_does_not_grow(pace, verdict):
+    assert keeps_up([10 * n for n in range(200)], [300 + pace * n for n in range(200)]) == verdict
+
+
+def test_weights_that_are_not_given_keep_their_defaults():
+    assert read_weights(" late = 10, empty=0,") == Weights(late=10, empty=0)
