@@ -9,8 +9,8 @@ from typing import cast
 from quayline._tasklist import values
 from quayline._tasklist.columns import find_columns
 from quayline._tasklist.sheet import Row, Sheet
-from quayline._tasklist.text_formats import read_delimited, read_json_lines
-from quayline._tasklist.times import Date, count_from_start, read_time
+from quayline._tasklist.text_formats import read_text_sheet
+from quayline._tasklist.times import Date, count_from_start, may_be_day_numbers, read_time, shows_decimal_comma
 from quayline._tasklist.workbook import read_workbook
 from quayline._text import FilePath, decode_text, quote, read_bytes, summarise
 from quayline.errors import InputError
@@ -46,8 +46,7 @@ def _open(path: FilePath, data: bytes, encoding: str | None) -> Sheet:
         if encoding or b"\0" in data:
             raise
         text, is_guessed = decode_text(data.replace(b"\xa0", b" "), path, "latin-1"), True
-    read = read_json_lines if text.lstrip().startswith("{") else read_delimited
-    return dataclasses.replace(read(path, text), is_guessed=is_guessed)
+    return dataclasses.replace(read_text_sheet(path, text), is_guessed=is_guessed)
 
 
 class _Reading:
@@ -58,6 +57,9 @@ class _Reading:
         self._dates: dict[tuple[int, str], Date] = {}
         self._faults: list[tuple[int, str]] = []
         self._doubts: list[str] = []
+        self._has_decimal_commas = sheet.has_decimal_commas or any(
+            shows_decimal_comma(cells.get(name, "")) for cells in map(self._cells, sheet.rows) for name in _TIMES
+        )
         first_seen: dict[str, int] = {}
         for row in sheet.rows:
             if any(row.cells) and row.cells != sheet.header.cells:
@@ -75,6 +77,7 @@ class _Reading:
                 self._faults.append((row.number, "a task stands above the header"))
 
     def finish(self, start: datetime | None) -> list[Task]:
+        self._doubt_day_numbers()
         if self._dates and not self._faults:
             self._count_dates(start)
         rows = {task.id: number for number, task in self._tasks.items()}
@@ -95,7 +98,7 @@ class _Reading:
         for name, cell in cells.items():
             if sheet.is_guessed and not cell.isascii():
                 raise InputError(f"{name} {quote(cell)} {_CODE_PAGE}")
-        times = {name: read_time(name, cells[name], sheet.has_decimal_commas) for name in _TIMES if cells.get(name)}
+        times = {name: read_time(name, cells[name], self._has_decimal_commas) for name in _TIMES if cells.get(name)}
         self._dates |= {(row.number, name): time for name, time in times.items() if isinstance(time, Date)}
         task = Task(
             id=str(cells["id"]),
@@ -111,6 +114,15 @@ class _Reading:
         if task.container and (doubt := values.container_doubt(task.container)):
             self._doubts.append(f"{sheet.place} {row.number}: container {quote(task.container)} {doubt}")
         return task
+
+    def _doubt_day_numbers(self) -> None:
+        for column in _TIMES:
+            given = {row: time for row, task in self._tasks.items() if (time := getattr(task, column))}
+            if may_be_day_numbers(list(given.values())) and not any(name == column for _, name in self._dates):
+                row, advice = min(given), "if it is a spreadsheet's number for a date, format the column as dates"
+                self._doubts.insert(
+                    0, f"{self._sheet.place} {row}: {column} {given[row]:g} is read as seconds; {advice}"
+                )
 
     def _count_dates(self, start: datetime | None) -> None:
         origins, (row, column) = (

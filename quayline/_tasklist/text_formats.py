@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,19 @@ from quayline.errors import InputError
 _DELIMITERS = ",;\t|"
 
 
-def read_delimited(path: FilePath, text: str) -> Sheet:
+def read_text_sheet(path: FilePath, text: str) -> Sheet:
+    if re.match(r"\s*\[\s*\{", text):
+        raise InputError(f"{path}: is a JSON array; write one object on each line, without brackets or commas between")
+    if text.lstrip().startswith("{"):
+        return _read_json_lines(path, text)
+    if sheet := _read_delimited(path, text):
+        return sheet
+    if re.search(r'^[ \t]*\{[ \t]*"', text, re.MULTILINE):
+        return _read_json_lines(path, text)  # It names the line that is no JSON.
+    raise InputError(no_header(path))
+
+
+def _read_delimited(path: FilePath, text: str) -> Sheet | None:
     """The header is the line that names the most columns, and so tells the delimiter."""
     lines = text.split("\n")
     candidates = [
@@ -27,7 +40,7 @@ def read_delimited(path: FilePath, text: str) -> Sheet:
         candidates, key=lambda candidate: header_score(candidate[1].cells), default=("", Row(0, []))
     )
     if not header_score(header.cells):
-        raise InputError(no_header(path))
+        return None
     above = [row for its_delimiter, row in candidates if its_delimiter == delimiter and row.number < header.number]
     rows = list(_rows(path, "\n".join(lines[header.number :]), delimiter, header.number))
     return Sheet(f"{path}, line", header, rows, above, has_decimal_commas=delimiter == ";")
@@ -46,7 +59,7 @@ def _rows(path: FilePath, body: str, delimiter: str, after_line: int) -> Iterato
         raise InputError(f"{path}, line {line}: {error}") from None
 
 
-def read_json_lines(path: FilePath, text: str) -> Sheet:
+def _read_json_lines(path: FilePath, text: str) -> Sheet:
     """The header is every key that any line has."""
     headings: dict[str, str] = {}
     records: list[tuple[int, dict[str, str]]] = []

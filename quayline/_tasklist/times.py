@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
@@ -27,6 +27,8 @@ _PLAIN_DAYS = (
     "%B %d %Y",
 )
 _DAY_FIRST, _MONTH_FIRST = ("%d/%m/%Y", "%d/%m/%y", "%d-%m-%Y"), ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y")
+_SPREADSHEET_DAYS = 45_000, 55_000
+"""The years 2023 to 2050, as spreadsheets count days."""
 
 
 class Date(NamedTuple):
@@ -50,6 +52,16 @@ def read_time(column: str, text: str, has_decimal_commas: bool) -> float | Date:
     if date := read_date(text):
         return date
     raise InputError(f"{column} must be seconds from 0 to {LATEST_RELEASE:.0f}, H:MM:SS or a date, not {quote(text)}")
+
+
+def shows_decimal_comma(text: str) -> bool:
+    return bool(re.fullmatch(r"[\d\s']+,(\d{1,2}|\d{4,})|\d{1,3}(\.\d{3})+,\d+", text))
+
+
+def may_be_day_numbers(seconds: Sequence[float]) -> bool:
+    """Whether a column may hold dates that have lost their format. Whole minutes are taken to be meant."""
+    first, last = _SPREADSHEET_DAYS
+    return all(first <= number < last for number in seconds) and any(number % 60 for number in seconds)
 
 
 def read_date(text: str) -> Date | None:

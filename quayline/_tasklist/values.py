@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Mapping
+from unicodedata import normalize
 
 from quayline._text import quote
 from quayline.errors import InputError
@@ -17,7 +18,7 @@ _WORTH = dict(zip(string.digits + string.ascii_uppercase, (n for n in range(39) 
 
 
 def kind_of(text: str) -> str:
-    return _KINDS.get(text.casefold(), text)
+    return _KINDS.get(_folded(text), text)
 
 
 def as_spelt_on_site(text: str, kind: str, stations: Mapping[str, str]) -> str:
@@ -34,10 +35,12 @@ def as_spelt_on_site(text: str, kind: str, stations: Mapping[str, str]) -> str:
 
 
 def whole_number(column: str, text: str) -> int:
-    if column == "priority" and text.casefold() in _PRIORITIES:
-        return _PRIORITIES[text.casefold()]
-    if number := re.fullmatch(r"([+-]?\d{1,9})([.,]0{1,2})?", text):
-        return int(number[1])
+    plain = _folded(text).replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    if column == "priority" and plain in _PRIORITIES:
+        return _PRIORITIES[plain]
+    # Three decimals may be thousands.
+    if re.fullmatch(r"[+-]?(\d{1,9}(\.0{1,2})?|\d(\.\d+)?e\+?0?\d)", plain) and float(plain).is_integer():
+        return int(float(plain))
     raise InputError(f"{column} must be a whole number, not {quote(text)}")
 
 
@@ -54,4 +57,9 @@ def container_doubt(number: str) -> str:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)|(?<!\d)[\W_]|[\W_](?!\d)", "", name.casefold())
+    return re.sub(r"(?<!\d)0+(?=\d)|(?<!\d)[\W_]|[\W_](?!\d)", "", _folded(name))
+
+
+def _folded(text: str) -> str:
+    """Without case, and with one form for full-width and accented letters."""
+    return normalize("NFKC", text).casefold()

@@ -103,12 +103,47 @@ def test_dates_count_from_a_given_start(read):
         ('{"id": ["1"]}', "line 1: 'id' must be text or a number"),
         (CLEAN.replace("due", "seq").replace("1200.125", "x"), "line 2: sequence must be a whole number"),
         (b"PK\x03\x04 and no more", "cannot be read as an .xlsx workbook"),
+        (dated("90;5", "2.400").replace(",", "\t").replace(";", ","), "line 3: release '2.400' is ambiguous"),
+        (dated("2.400", '"90,5"'), "line 2: release '2.400' is ambiguous"),
+        (dated("1.000", "2").replace("release", "seq"), "line 2: sequence must be a whole number"),
+        (dated("1.5E+00", "2").replace("release", "seq"), "line 2: sequence must be a whole number"),
+        ('[\n {"id": "1"}\n]', "tasks: is a JSON array; write one object on each line"),
+        ('// moves\n{"id": "1"}', "line 1, column 1: is not one JSON object"),
     ],
-    ids=range(8),
+    ids=range(14),
 )
 def test_what_is_ambiguous_or_broken_is_named(read, data, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(data)
+
+
+def test_three_decimals_are_decimals_in_a_file_without_decimal_commas(read):
+    assert [task.release for task in read(dated("90.5", "2.400").replace(",", "\t"))] == [90.5, 2.4]
+
+
+@pytest.mark.parametrize(("text", "number"), [("-1E+00", -1), ("\N{MINUS SIGN}2", -2), ('"3,00E+00"', 3), ("4.0", 4)])
+def test_a_whole_number_is_read_as_spreadsheets_show_it(read, text, number):
+    assert read(dated(text, 0).replace("release", "priority"))[0].priority == number
+
+
+def test_full_width_letters_are_the_plain_ones(read):
+    def wide(text):
+        return "".join(chr(ord(char) + 0xFEE0) for char in text)
+
+    assert read(CLEAN.replace("import", wide("import")).replace("QC2", wide("QC2"))) == TASKS
+
+
+def test_dates_that_have_lost_their_format_get_a_warning(read, tmp_path):
+    book = workbook(tmp_path, moves=[HEADER, [*ROWS[0][:4], 46094.25], [*ROWS[1][:4], 46095]])
+    for data in (book, dated(46094.25, 46095)):
+        with pytest.warns(UserWarning, match=r" 2: release 46094.2 is read as seconds; if it is a spreadsheet's"):
+            assert [task.release for task in read(data)] == [46094.25, 46095]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("releases", [[46800, 50400], [10, 46094.25]])
+def test_late_releases_in_seconds_get_no_warning(read, releases):
+    assert [task.release for task in read(dated(*releases))] == releases
 
 
 def test_a_code_page_can_be_named(read):
