@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from quayline.errors import InputError
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)["']""")
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -41,7 +43,7 @@ def decode_text(data: bytes, path: FilePath, encoding: str | None = None) -> str
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: is not {encoding.upper()} text; save it as UTF-8") from None
     except (LookupError, ValueError):
-        raise InputError(f"{quote(encoding)} is no known encoding; try cp1252, cp1250 or utf-8") from None
+        raise InputError(f"{path}: {quote(encoding)} is no known encoding; try cp1252, cp1250 or utf-8") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -51,6 +53,11 @@ def _encoding(data: bytes) -> str:
             return encoding
     if b"\0" in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if declared := _XML_ENCODING.match(data):
+        try:
+            data.decode()  # An editor that saves as UTF-8 leaves the declaration as it was.
+        except UnicodeDecodeError:
+            return declared[1].decode()
     return "utf-8"
 
 

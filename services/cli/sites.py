@@ -45,6 +45,8 @@ def import_(
 ) -> None:
     """Turn a layout into a site file, and say what was assumed and what was dropped."""
     text, place = read_text(layout_file), str(layout_file)
+    if not text.strip():
+        raise InputError(f"{place}: is empty")
     layout = read_opentcs(text, place) if text.lstrip().startswith("<") else read_lif(text, place, vehicle_type)
     wished = {"quay_crane": quay, "yard_crane": yard, "swap": swap, "buffer": buffers}
     roles = {
@@ -65,7 +67,7 @@ def import_(
     if out:
         write_text(out, converted)
     else:
-        sys.stdout.write(converted)
+        sys.stdout.buffer.write(converted.encode())  # A site file is UTF-8, whatever the locale.
     for line in problems(imported, None):
         note(f"warning: {line}")
     note(_describe(imported))

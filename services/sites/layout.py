@@ -49,6 +49,13 @@ class Layout:
         elif self.ways.setdefault((origin, target), way) != way:
             self.dropped.append(f"edge {quote(name)}, a second one from {origin} to {target}")
 
+    def figure(self, what: str, value: Any, scale: float = 1.0) -> float | None:
+        """A length or a speed that may be left out, or be 0. One that cannot be read is not lost in silence."""
+        read = number(value)
+        if (read is None or read < 0) and str(value).strip().casefold() not in ("", "none", "null"):
+            self.dropped.append(f"the {what}, as {quote(str(value))} is not a number from 0 up")
+        return scale * read if read and read > 0 else None
+
     def add_stop(self, name: str, nodes: list[str], words: str) -> None:
         known = [node for node in nodes if node in self.nodes]
         if name_fault(name) or name in self.stops or not known:
@@ -64,8 +71,3 @@ def number(value: Any) -> float | None:
     except (TypeError, ValueError, OverflowError):
         return None
     return read if abs(read) < 1e9 and not isinstance(value, bool) else None
-
-
-def positive(value: Any, scale: float = 1.0) -> float | None:
-    read = number(value)
-    return scale * read if read and read > 0 else None

@@ -7,7 +7,7 @@ from typing import Any
 
 from quayline._text import quote
 from quayline.errors import InputError
-from services.sites.layout import Layout, Way, number, positive
+from services.sites.layout import Layout, Way, number
 
 Json = dict[str, Any]
 
@@ -37,7 +37,8 @@ def read_lif(text: str, place: str, vehicle_type: str | None) -> Layout:
         if (properties := _properties(edge, vehicle_type)) is None:
             layout.dropped.append(f"edge {quote(name)}, which is not for {vehicle_type}")
         else:
-            layout.add_way(name, *ends, Way(_curve_length(properties), positive(properties.get("maxSpeed"))))
+            limit = layout.figure(f"maxSpeed of edge {quote(name)}", properties.get("maxSpeed"))
+            layout.add_way(name, *ends, Way(_curve_length(layout, name, properties), limit))
     for station in stations:
         on = station.get("interactionNodeIds")
         words = " ".join(_text(station, key) for key in ("stationName", "stationType", "stationDescription"))
@@ -84,8 +85,12 @@ def _choose_type(place: str, items: list[Json], wanted: str | None, layout: Layo
     return wanted or next(iter(types), "")
 
 
-def _curve_length(properties: Json) -> float | None:
+def _curve_length(layout: Layout, edge: str, properties: Json) -> float | None:
     """The way through the control points is never shorter than the curve."""
     points = [point for curve in _objects(properties, "trajectory") for point in _objects(curve, "controlPoints")]
-    corners = [(number(point.get("x")) or 0.0, number(point.get("y")) or 0.0) for point in points]
+    read = [(number(point.get("x")), number(point.get("y"))) for point in points]
+    corners = [(x, y) for x, y in read if x is not None and y is not None]
+    if len(corners) < len(points):
+        layout.dropped.append(f"the length of edge {quote(edge)}, as a control point has no position")
+        return None
     return sum(dist(a, b) for a, b in pairwise(corners)) if len(corners) > 2 else None

@@ -7,7 +7,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from quayline._text import quote
 from quayline.errors import InputError
-from services.sites.layout import Layout, Way, number, positive
+from services.sites.layout import Layout, Way, number
 
 _METRES = 0.001
 
@@ -33,7 +33,7 @@ def read_opentcs(text: str, place: str) -> Layout:
     for location in model.findall("{*}location"):
         links = [link.get("point", "").strip() for link in location.findall("{*}link")]
         layout.add_stop(location.get("name", "").strip(), links, location.get("type", ""))
-    speeds = [positive(vehicle.get("maxVelocity"), _METRES) for vehicle in model.findall("{*}vehicle")]
+    speeds = [_figure(layout, vehicle, "vehicle", "maxVelocity") for vehicle in model.findall("{*}vehicle")]
     layout.speed = max(filter(None, speeds), default=None)
     for tag, why in (("block", "the safety distance takes their place"), ("vehicle", "vehicles join by themselves")):
         if count := len(model.findall(f"{{*}}{tag}")):
@@ -49,14 +49,21 @@ def _position(element: Element | None) -> tuple[float | None, float | None]:
     return x, y
 
 
+def _figure(layout: Layout, element: Element, kind: str, key: str) -> float | None:
+    return layout.figure(f"{key} of {kind} {quote(element.get('name', ''))}", element.get(key), _METRES)
+
+
 def _add_path(layout: Layout, path: Element) -> None:
     name, ends = path.get("name", ""), (path.get("sourcePoint", "").strip(), path.get("destinationPoint", "").strip())
     if path.get("locked", "").strip().lower() == "true":
         layout.dropped.append(f"path {quote(name)}, which is locked")
         return
-    length = positive(path.get("length"), _METRES)
-    forward, back = (positive(path.get(key), _METRES) for key in ("maxVelocity", "maxReverseVelocity"))
+    length, forward, back = (
+        _figure(layout, path, "path", key) for key in ("length", "maxVelocity", "maxReverseVelocity")
+    )
     if forward or "maxVelocity" not in path.attrib:
         layout.add_way(name, *ends, Way(length, forward))
+    elif not back:
+        layout.dropped.append(f"path {quote(name)}, which has no speed in either direction")
     if back:
         layout.add_way(name, *ends[::-1], Way(length, back))

@@ -13,6 +13,7 @@ from services.sites.lif import read_lif
 from services.sites.opentcs import read_opentcs
 from services.traffic.rivalry import Rivalry
 from tests.support.cases import paper_tasks
+from tests.support.processes import run
 from tests.support.sites import crossing, crossing_text, site_from, site_text, steps
 from tests.support.terminal import Terminal
 from tests.support.yard import Yard
@@ -64,6 +65,52 @@ def test_an_opentcs_model_is_read_in_metres():
     site = imported(layout)
     assert (site.vehicle.speed, site.lanes["a", "b"].length, site.lanes["park", "a"].speed_limit) == (2, 60, 0.5)
     assert "path 'shut', which is locked" in layout.dropped
+
+
+def test_a_figure_of_a_lif_edge_that_cannot_be_read_is_said_to_be_dropped():
+    nodes = [{"nodeId": n, "nodePosition": {"x": x, "y": y}} for n, (x, y) in RING.items()]
+    curve = {"controlPoints": [{"x": 50, "y": 0}, {"x": "n/a", "y": 25}, {"x": 50, "y": 50}]}
+    edges = [
+        {"edgeId": a + b, "startNodeId": a, "endNodeId": b, "vehicleTypeEdgeProperties": [properties]}
+        for (a, b), properties in zip(
+            WAYS, [{"maxSpeed": "1 m/s"}, {"trajectory": curve}, {"maxSpeed": "None"}], strict=False
+        )
+    ]
+    layout = read_lif(json.dumps({"layouts": [{"nodes": nodes, "edges": edges}]}), "test", None)
+    assert list(layout.ways.values()) == [(None, None)] * 3
+    assert layout.dropped[:-1] == [
+        "the maxSpeed of edge 'ab', as '1 m/s' is not a number from 0 up",
+        "the length of edge 'bc', as a control point has no position",
+    ]
+
+
+def test_an_opentcs_path_without_a_speed_is_said_to_be_dropped():
+    points = '<point name="a" positionX="0" positionY="0"/><point name="b" positionX="9000" positionY="0"/>'
+    path = '<path name="p" sourcePoint="a" destinationPoint="b" maxVelocity="n/a" maxReverseVelocity="0"/>'
+    assert read_opentcs(f"<model>{points}{path}</model>", "test").dropped == [
+        "the maxVelocity of path 'p', as 'n/a' is not a number from 0 up",
+        "path 'p', which has no speed in either direction",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("declared", "saved"), [("windows-1252", "cp1252"), ("ISO-8859-1", "utf-8"), ("UTF-16", "utf-8")]
+)
+def test_a_model_in_its_declared_encoding_or_in_utf_8_is_printed_as_utf_8_in_any_locale(tmp_path, declared, saved):
+    model = (
+        f'<?xml version="1.0" encoding="{declared}"?><model><point name="Süd" positionX="0" positionY="0"/>'
+        '<point name="b" positionX="9000" positionY="0"/>'
+        '<path sourcePoint="Süd" destinationPoint="b" maxVelocity="900" maxReverseVelocity="900"/></model>'
+    )
+    (tmp_path / "model.xml").write_bytes(model.encode(saved))
+    result = run("site", "import", tmp_path / "model.xml", "--bays", PYTHONIOENCODING="ascii")
+    assert list(site_from(result.stdout).nodes) == ["Süd", "b"], result.stderr
+
+
+def test_an_empty_layout_is_called_so(tmp_path):
+    (tmp_path / "model.xml").write_text("\n")
+    result = run("site", "import", tmp_path / "model.xml")
+    assert (result.returncode, result.stderr) == (2, f"error: {tmp_path / 'model.xml'}: is empty\n")
 
 
 @pytest.mark.parametrize("text", ["<model", '<!DOCTYPE m [<!ENTITY e "x">]><model>&e;</model>'])
