@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
+from unicodedata import normalize
 
 from quayline._text import FilePath
 from quayline._toml import Table, read_toml
@@ -65,10 +66,15 @@ class Profiles:
     def of(self, manufacturer: str, serial_number: str) -> Profile:
         profile = Profile()
         for maker, serial, settings in self.entries:
-            if fnmatchcase(manufacturer, maker) and fnmatchcase(serial_number, serial):
+            if _matches(manufacturer, maker) and _matches(serial_number, serial):
                 merged = {key: {**getattr(profile, key), **settings[key]} for key in ("actions", "parameters")}
                 profile = dataclasses.replace(profile, **{**settings, **merged})
         return profile
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """An accented letter may be one character or two, and looks the same."""
+    return fnmatchcase(normalize("NFC", name), normalize("NFC", pattern))
 
 
 def read_profiles(path: FilePath | None) -> Profiles:

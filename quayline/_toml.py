@@ -2,7 +2,9 @@
 
 import difflib
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -21,10 +23,20 @@ def parse_toml(text: str, place: str, version: int, *keys: str) -> "Table":
     try:
         raw = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{place}: is not valid TOML: {error}") from None
+        raise InputError(f"{place}: is not valid TOML: {error}{_lookalike(text, str(error))}") from None
+    if isinstance(raw.get("version"), str):
+        raise InputError(f"{place}: version must be the number {version}, without quotes")
     if raw.get("version", version) != version:
         raise InputError(f"{place}: has version {raw['version']!r}; this Quayline reads version {version}")
     return Table(raw, place, "version", *keys)
+
+
+def _lookalike(text: str, error: str) -> str:
+    """A no-break space or a curly quote, as pasted from a document, looks right to whoever reads the line."""
+    if not (at := re.search(r"line (\d+), column (\d+)\)$", error)):
+        return ""
+    char = text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :][:1]
+    return "" if char.isascii() else f"; the character there is U+{ord(char):04X} {unicodedata.name(char, '')}".rstrip()
 
 
 class Table:

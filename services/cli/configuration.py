@@ -12,6 +12,7 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
+from quayline._text import quote
 from quayline._toml import Table, read_toml
 from services.cli import groups
 
@@ -80,5 +81,10 @@ def _value(top: Table, key: str, folder: Path) -> object:
         return hint(top.number(key))
     if not isinstance(value, str):
         raise top.error(f"{key} must be text in quotes")
-    is_path = hint in (Path, Path | None) or (key == "site" and (folder / value).is_file())
-    return str(folder / value) if is_path else value
+    if not value.strip():
+        raise top.error(f"{key} is empty; leave it out for its default")
+    if not value.isprintable():
+        raise top.error(f"{key} {quote(value)} holds a control or invisible character")
+    path = Path.home() / value[2:] if value.startswith("~/") else folder / value
+    is_path = hint in (Path, Path | None) or (key == "site" and path.is_file())
+    return str(path) if is_path else value

@@ -18,9 +18,12 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
         ("grpc_prot = 1", "settings.toml: unknown key 'grpc_prot'; did you mean grpc_port?"),
         ("grpc_port = 70000", "settings.toml: grpc_port: "),
         ('users = "absent.toml"', "{folder}/absent.toml: cannot be read"),
+        ('users = "~/absent.toml"', "{folder}/home/absent.toml: cannot be read"),
+        ('listen = ""', "settings.toml: listen is empty"),
+        ('users = "etc\\new.toml"', "settings.toml: users 'etc\\new.toml' holds a control"),
     ],
 )
 def test_a_wrong_setting_names_its_file(tmp_path, line, cause):
     (tmp_path / "settings.toml").write_text(line)
-    result = run("up", "--config", tmp_path / "settings.toml")
+    result = run("up", "--config", tmp_path / "settings.toml", HOME=str(tmp_path / "home"))
     assert (result.returncode, cause.format(folder=tmp_path) in result.stderr) == (2, True), result.stderr

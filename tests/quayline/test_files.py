@@ -59,6 +59,9 @@ def test_a_fault_in_a_task_list_is_named_with_its_line(tmp_path, ladder, old, ne
         ('to = "s" }', 'to = "s", one_way = true }', "no lanes lead from station SWAP to buffer west"),
         ("nodes = [", "version = 2\nnodes = [", "has version 2"),
         ("nodes = [", "nodes = [[", "is not valid TOML"),
+        ("nodes = [", 'version = "1"\nnodes = [', "version must be the number 1, without quotes"),
+        ("speed = 4.0", "speed =\u00a04.0", "the character there is U+00A0 NO-BREAK SPACE"),
+        ('id = "y"', "id = \u201cy\u201d", "the character there is U+201C LEFT DOUBLE QUOTATION MARK"),
     ],
 )
 def test_a_fault_in_a_site_is_named_with_its_place(old, new, message):
