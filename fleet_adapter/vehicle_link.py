@@ -39,6 +39,8 @@ class VehicleLink:
         self._unfitness, self._has_asked_for_factsheet, self._hides_loads = "", False, False
         self._void_order = ""
         """An order that the vehicle still names, but has dropped."""
+        self._failed_order = ""
+        """Traffic may take its work back at any moment, so it is never sent again."""
         self._token, self._astray_since = "", math.inf
         self.wake_at = math.inf
         """When time alone calls for another `reconcile`."""
@@ -79,6 +81,8 @@ class VehicleLink:
             progress = leg.progress(state, node, self._writer.profile.deviation) if leg else None
             if leg and progress and leg.order_id == self._void_order and not progress.is_done:
                 progress = None
+            if leg and leg.order_id == self._failed_order != state.order_id:
+                progress = None
             report = self._report(state, node, progress, now)
             if leg and progress:
                 wanted += self._follow(leg, state, progress, swap_is_done, report, now)
@@ -104,6 +108,8 @@ class VehicleLink:
     ) -> list[str]:
         """Keep a vehicle that is on its leg supplied with orders. Return the instant actions that it needs."""
         self._astray_since, work = math.inf, progress.work
+        if report.failed:
+            self._failed_order = leg.order_id
         if progress.is_done and (swap_is_done or not leg.swap_station):
             report.reached, report.working = report.reached + 1, False
             self._hides_loads |= leg.work is not None and leg.work.action == ACTION_LOAD and state.loads == []

@@ -17,10 +17,21 @@ from planner.workspace import Workspace
 def greedy(search: Search) -> None:
     if search.worker > 0:
         return
-    by_age = np.lexsort(([task.release for task in search.batch.tasks], -search.problem.tasks.urgency))
-    queues = new_queues(search.problem)
-    search.with_enough_space(lambda: _dispatch(search.work, search.decoder, queues, by_age))
+    queues, sent = new_queues(search.problem), _already_sent(search)
+    by_age = np.lexsort(([task.release for task in search.batch.tasks], -search.problem.tasks.urgency, sent == NONE))
+    search.with_enough_space(lambda: _dispatch(search.work, search.decoder, queues, by_age, sent))
     search.route(search.work.trial)
+
+
+def _already_sent(search: Search) -> Ints:
+    """By task: the vehicle that is on its way to it, or NONE. Dispatching anew would only turn that one round."""
+    batch, sent = search.batch, np.full(len(search.batch.tasks), NONE, np.int64)
+    waiting = {task.id: number for number, task in enumerate(batch.tasks)}
+    empty = {start.vehicle: n for n, start in enumerate(batch.starts) if start.takes_work and not start.cargo}
+    for carriage in batch.running:
+        if carriage.task in waiting and carriage.vehicle in empty:
+            sent[waiting[carriage.task]] = empty.pop(carriage.vehicle)
+    return sent
 
 
 @inlined
@@ -43,7 +54,7 @@ def _nearest(work: Workspace, task: int, now: int) -> int:
 
 
 @entry_point
-def _dispatch(work: Workspace, decoder: Decoder, queues: Queues, by_age: Ints) -> None:
+def _dispatch(work: Workspace, decoder: Decoder, queues: Queues, by_age: Ints, sent: Ints) -> None:
     problem, floor, trial = work.problem, work.floor, work.trial
     refill(problem, queues)
     begin(problem, floor, decoder)
@@ -52,7 +63,7 @@ def _dispatch(work: Workspace, decoder: Decoder, queues: Queues, by_age: Ints) -
         task = floor.vehicles[number].cargo
         if task == NONE:
             task = _oldest(problem, queues, by_age)
-            number = _nearest(work, task, floor.vehicles[number].free)
+            number = sent[task] if sent[task] != NONE else _nearest(work, task, floor.vehicles[number].free)
         trial.order[position], trial.vehicle[task], queues.done[task] = task, number, 1
         trial.route[2 * task] = trial.route[2 * task + 1] = UNAIMED_KEY
         decoder.onward[task] = len(problem.graph.travel) - 1

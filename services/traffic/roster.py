@@ -151,7 +151,7 @@ class Roster:
 
     def _retry_failed_work(self, vehicle: Vehicle, now: float) -> None:
         """The vehicle is idle, so the work can be taken back. It is granted again unless a plan drops it."""
-        if not (vehicle.report.failed and vehicle.work_at_hand()):
+        if vehicle.report.unheard or not (vehicle.report.failed and vehicle.work_at_hand()):
             vehicle.failed_at = math.inf
             return
         vehicle.failed_at = min(vehicle.failed_at, now)
