@@ -21,7 +21,6 @@ MANUFACTURER = "quayline"
 Ailment = Literal["breakdown", "stall", "silent", "manual", "reboot"]
 """A breakdown is reported and a stall is not. Manual mode and a reboot drop the order, once work in hand is done."""
 
-_HEARTBEAT = 25.0
 _REMEMBERED = 4
 """How many instant actions and warnings a state holds."""
 
@@ -259,5 +258,5 @@ class VirtualVehicle:
         self._send(self._sender.message("state", state))
         if body.activity and body.activity.action == "swap":
             self._swap_station().show_progress(body.share_done)
-        heartbeat = now + (1.0 if is_manual and body.is_driving else _HEARTBEAT)
+        heartbeat = now + min(1.0 if is_manual and body.is_driving else math.inf, self._world.report_every)
         self._world.wake(self, math.inf if body.is_gone else min(body.next_event, heartbeat, *self.ailments.values()))

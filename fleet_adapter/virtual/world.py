@@ -21,6 +21,8 @@ class Sleeper(Protocol):
 class World:
     def __init__(self, site: Site, scale: TimeScale, delay: float, seed: int) -> None:
         self.site, self.scale = site, scale
+        self.report_every = 25.0
+        """The most seconds between two states of a vehicle."""
         self.outbox: list[tuple[str, Message]] = []
         """Each message with the `topic` of its sender."""
         self.paces: dict[str, float] = defaultdict(lambda: 1.0)

@@ -67,7 +67,7 @@ class AdapterService:
             async for response in call:
                 self._core.clear(response.clearances, self._clock.now())
                 self._flush()
-                self._latencies += [time.monotonic() - response.heard_at] if response.heard_at else []
+                self._latencies += [time.monotonic() - heard_at for heard_at in response.heard_at]
         except grpc.aio.AioRpcError as error:
             _log.warning("no connection to traffic; trying again", cause=error.details())
         finally:

@@ -17,6 +17,9 @@ from quayline import QuaylineError, Site, Task, audit, load_site, read_tasks
 
 _CASES = Path(__file__).parent / "cases"
 
+FULL_FLEET = 150
+_QUICK_STREAM = 30
+
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 Cell = str | float
@@ -78,6 +81,10 @@ class Lab:
     def named(self, *names: str) -> list[Case]:
         return self.cases(lambda case: case.name in names)
 
+    def stream(self, name: str, whole: bool = False) -> tuple[Site, list[Task]]:
+        tasks = read_tasks(_CASES / f"stream-{name}.csv", site := load_site(name))
+        return site, tasks[:_QUICK_STREAM] if self.quick and not whole else tasks
+
     def few(self, things: Iterable[Job]) -> list[Job]:
         return list(things)[: 2 if self.quick else None]
 
@@ -123,3 +130,7 @@ def percent(ratio: float) -> str:
 
 def above(what: str, figure: float, target: float) -> list[str]:
     return [f"{what} is {figure:.3f}, above the target of {target:g}"] if figure > target else []
+
+
+def below(what: str, figure: float, target: float) -> list[str]:
+    return [f"{what} is {figure:.3f}, below the target of {target:g}"] if figure < target else []

@@ -9,7 +9,7 @@ from services.simulation.engine import Scenario
 from services.simulation.figures import Figures
 from services.simulation.trials import Trial, try_all
 
-_DELAY = 0.3
+DELAY = 0.3
 
 
 def simulate_all(lab: Lab, scenarios: Sequence[Scenario]) -> list[Figures]:
@@ -28,7 +28,7 @@ def sound(lab: Lab, scenario: Scenario, trial: Trial) -> Trial:
 def live(lab: Lab) -> Result:
     cases, variants = (
         lab.cases(),
-        {"live": ("ide-vns", 0.0), "delayed": ("ide-vns", _DELAY), "greedy, delayed": ("greedy", _DELAY)},
+        {"live": ("ide-vns", 0.0), "delayed": ("ide-vns", DELAY), "greedy, delayed": ("greedy", DELAY)},
     )
     rows: list[list[Cell]] = [[case.name, lab.plan(case, lab.seconds(1)).schedule.makespan] for case in cases]
     for algorithm, delay in variants.values():
@@ -39,7 +39,7 @@ def live(lab: Lab) -> Result:
             row.append(figures.makespan / float(row[1]))
     means = {name: fmean(float(row[column]) for row in rows) for column, name in enumerate(variants, 2)}
     return Result(
-        f"Simulated makespan / that of the offline 1 s plan; delayed is --delay {_DELAY}",
+        f"Simulated makespan / that of the offline 1 s plan; delayed is --delay {DELAY}",
         ["case", "offline, s", *variants],
         rows,
         list(variants),
@@ -56,12 +56,10 @@ def breakdowns(lab: Lab) -> Result:
         means = []
         for stops in (0, 3):
             seeds = lab.few(range(20))
-            scenarios = [
-                Scenario(terminal, case.tasks, case.vehicles, s, delay=_DELAY, breakdowns=stops) for s in seeds
-            ]
+            scenarios = [Scenario(terminal, case.tasks, case.vehicles, s, delay=DELAY, breakdowns=stops) for s in seeds]
             means.append(fmean(figures.makespan for figures in simulate_all(lab, scenarios)))
         rows.append([f"{name} on {site}", *means, means[1] / means[0]])
     header = ["case", "no breakdown", "3 breakdowns", "ratio"]
     return Result(
-        f"Mean makespan in seconds over 20 seeds, with --delay {_DELAY}", header, rows, header[1:3], "makespan, s"
+        f"Mean makespan in seconds over 20 seeds, with --delay {DELAY}", header, rows, header[1:3], "makespan, s"
     )

@@ -13,9 +13,14 @@ from services.cli.display import Progress, count, note
 from services.cli.offline import prepare_planner
 
 _PAPER = ("grid", "stability", "algorithms", "lanes", "swaps")
-_TARGETS = ("targets", "batteries", "ablation", "decoder", "footprint", "optima", "solver")
-_LIVE = ("live", "breakdowns")
-_ALL = _PAPER + _TARGETS + _LIVE
+_MODULES = {
+    **dict.fromkeys(_PAPER, "paper"),
+    **dict.fromkeys(("targets", "batteries", "ablation", "decoder", "footprint", "optima", "solver"), "targets"),
+    **dict.fromkeys(("live", "breakdowns"), "live"),
+    **dict.fromkeys(("route", "pace", "flow", "growth"), "streams"),
+    **dict.fromkeys(("response", "backlog"), "timing"),
+}
+_ALL = tuple(_MODULES)
 _NEED_SOLVER = ("optima", "solver")
 
 
@@ -24,14 +29,14 @@ def bench(
         list[str] | None,
         typer.Argument(
             metavar="[EXPERIMENT]...",
-            help=f"The paper's: {', '.join(_PAPER)}. Ours: {', '.join(_TARGETS + _LIVE)}. Default: all.",
+            help=f"The paper's: {', '.join(_PAPER)}. Ours: {', '.join(_ALL[len(_PAPER) :])}. Default: all.",
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Few cases and small budgets. No target is judged.")] = False,
     out: Annotated[Path, typer.Option(help="The folder for the tables and plots.")] = Path("quayline-bench"),
 ) -> None:
     """Rerun the paper's experiments, and measure planner and controller against its targets."""
-    from services.bench import live, paper, report, targets
+    from services.bench import report
     from services.bench.lab import Lab
 
     names = _chosen(experiments)
@@ -43,9 +48,8 @@ def bench(
     misses: list[str] = []
     for name in names:
         with Progress(len(names)) as progress:
-            result = getattr(paper if name in _PAPER else live if name in _LIVE else targets, name)(
-                Lab(quick, _Counter(progress, names, name))
-            )
+            experiment = getattr(importlib.import_module(f"services.bench.{_MODULES[name]}"), name)
+            result = experiment(Lab(quick, _Counter(progress, names, name)))
         result = dataclasses.replace(result, misses=[], title=f"QUICK: {result.title}") if quick else result
         report.write(name, result, out)
         print(report.markdown(name, result), flush=True)
@@ -72,4 +76,4 @@ class _Counter:
 
     def __call__(self) -> None:
         self._plans += 1
-        self._progress.show(self._place, f"{self._title}: {count(self._plans, 'plan')} made")
+        self._progress.show(self._place, f"{self._title}: {count(self._plans, 'run')} done")

@@ -21,7 +21,7 @@ from services.cli.supervisor import Supervisor, quayline
 from services.shell.ports import address, choose_ports
 from services.shell.settings import LOOPBACK
 
-_SERVICES = ("traffic", "adapter", "planner", "gateway")
+SERVICES = ("traffic", "adapter", "planner", "gateway")
 """In the order of starting. They stop in reverse, so that none has to log the loss of another."""
 _SECONDS_TO_START = 60.0
 
@@ -74,12 +74,12 @@ def running_controller(launch: Launch) -> Iterator[Controller]:
                 f"--http-port={http_port}",
             ]
             own = {"adapter": flags(launch.login), "gateway": flags(launch.door)}
-            for name in _SERVICES:
+            for name in SERVICES:
                 supervisor.start(name, quayline("serve", name, *shared, *own.get(name, ())))
             host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(launch.door.listen, launch.door.listen)
             is_secure = launch.door.tls_cert is not None
             _await_services(supervisor, host, http_port, is_secure, broker)
-            supervisor.restarts = {"broker", *_SERVICES}
+            supervisor.restarts = {"broker", *SERVICES}
             web = f"{'https' if is_secure else 'http'}://{address(host, http_port)}"
             yield Controller(supervisor, address(host, grpc_port), broker, web)
 

@@ -115,6 +115,9 @@ def emulate(
     vda: Annotated[
         str, typer.Option(metavar="VERSION,...", help="2.0, 2.1 or 3.0. Several are dealt over the vehicles.")
     ] = "2.1",
+    report_every: Annotated[
+        float, typer.Option(min=0.1, max=25, callback=options.number, help="The most seconds between two states.")
+    ] = 25.0,
     log_level: options.LogLevel = options.Level.info,
 ) -> None:
     """Run virtual vehicles and swap stations on a broker. Ctrl-C stops them and writes their record."""
@@ -124,6 +127,7 @@ def emulate(
         raise InputError(f"--vda: {quote(unknown[0])} is not one of {', '.join(VERSIONS)}")
     clock = Clock(speed)
     fleet = VirtualFleet(load_site(site), vehicles, clock, clock.now(), versions=[VERSIONS[v] for v in vda.split(",")])
+    fleet.world.report_every = report_every
     record = asyncio.run(_emulate(fleet, login.at(broker), clock, is_chatty))
     if out:
         record.write(out)

@@ -62,6 +62,9 @@ class Supervisor:
         self._children[name] = _Child(command, _spawn(command))
         _log.info("started", process=name, pid=self._children[name].process.pid)
 
+    def pid(self, name: str) -> int:
+        return self._children[name].process.pid
+
     def stop(self, name: str) -> None:
         process = self._children[name].process
         process.terminate()

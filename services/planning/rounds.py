@@ -57,7 +57,7 @@ class Round:
 
     def solve(self, algorithm: Algorithm, budget: Budget) -> Outcome | None:
         """None if some vehicle has no way to a free buffer."""
-        batch, solver = self._batch(), solve_beginning if self.sketches else solve
+        batch, solver = self.batch(), solve_beginning if self.sketches else solve
         # A few tasks allow few plans, and the sooner the answer, the sooner the fleet can use it.
         budget = dataclasses.replace(budget, enough=100 * (len(batch.tasks) + 1) ** 3)
         solved = solver(self.network, batch, algorithm, budget, self.seed)
@@ -82,7 +82,7 @@ class Round:
                     route.steps[-1].spare_time = not is_low and _waits_before_loading(steps[index:])
         return Outcome(offer, solved.carriages, solved.runs_flat)
 
-    def _batch(self) -> Batch:
+    def batch(self) -> Batch:
         # A vehicle is let up to its crane only at the release, from a hold point a headway away.
         snapshot, gate = self.snapshot, self.network.site.vehicle.headway
         exits = [Window("", -math.inf, self.network.closure.seconds, *ends) for ends in self.exits]

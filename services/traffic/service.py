@@ -44,7 +44,7 @@ class TrafficService(
         )
         self._to_adapter: asyncio.Queue[ExchangeResponse | None] | None = None
         self._bell, self._drifted = Bell(), asyncio.Event()
-        self.planner_position, self._heard_at = 0, 0.0
+        self.planner_position, self._heard_at = 0, list[float]()
         self._latencies = traffic_pb2.Histogram(bounds=_LATENCY_BOUNDS, counts=[0] * (len(_LATENCY_BOUNDS) + 1))
 
     async def run(self) -> None:
@@ -134,11 +134,11 @@ class TrafficService(
             async for request in requests:
                 for station in request.swap_stations:
                     self._core.hear_station(station, self._clock.now())
-                grants = self._core.peek_changes().grants
                 for report in request.reports:
+                    grants = self._core.peek_changes().grants
                     self._core.report(report, self._clock.now())
-                if self._core.peek_changes().grants > grants:
-                    self._heard_at = self._heard_at or request.heard_at
+                    if request.heard_at and self._core.peek_changes().grants > grants:
+                        self._heard_at.append(request.heard_at)
                 for seconds in request.latencies:
                     self._latencies.counts[bisect_left(_LATENCY_BOUNDS, seconds)] += 1
                     self._latencies.sum += seconds
@@ -167,7 +167,7 @@ class TrafficService(
         self._core.take_changes()
         if self._to_adapter and (changes.to_clear or changes.removed):
             self._to_adapter.put_nowait(ExchangeResponse(clearances=changes.clearances, heard_at=self._heard_at))
-        self._heard_at = 0.0
+        self._heard_at = []
         log_events(changes.events if self._to_adapter else [])
         self._core.alarms.set(operations_pb2.ALARM_KIND_SERVICE, "traffic", "", self._clock.now())
         return self._flush()

@@ -134,7 +134,11 @@ def test_an_outage_while_vehicles_drive_loses_nothing(kind):
 
 
 def test_failed_work_is_not_sent_again_to_a_vehicle_that_reboots_while_traffic_cannot_store():
-    faults = Fault(0, "station_fault", 150, station="QC"), Fault(100, "full_disk", 250), Fault(110, "reboot", 200, "AGV01")
+    faults = (
+        Fault(0, "station_fault", 150, station="QC"),
+        Fault(100, "full_disk", 250),
+        Fault(110, "reboot", 200, "AGV01"),
+    )
     terminal = Terminal(None, ONE_IMPORT, 1, *faults)
     finish(terminal)
     assert [start >= 350 for _, start in terminal.loads()] == [True]

@@ -689,15 +689,17 @@ class ExchangeResponse(_message.Message):
 
     CLEARANCES_FIELD_NUMBER: _builtins.int
     HEARD_AT_FIELD_NUMBER: _builtins.int
-    heard_at: _builtins.float
-    """That of the earliest request that led to a go among these."""
     @_builtins.property
     def clearances(self) -> _containers.RepeatedCompositeFieldContainer[Global___Clearance]: ...
+    @_builtins.property
+    def heard_at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each report that led to a go among these, that of its request."""
+
     def __init__(
         self,
         *,
         clearances: _abc.Iterable[Global___Clearance] | None = ...,
-        heard_at: _builtins.float = ...,
+        heard_at: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...

@@ -1,0 +1,154 @@
+"""Endless work, simulated: against nearest-vehicle dispatch, and at full size."""
+
+import dataclasses
+import time
+import timeit
+from functools import partial
+from itertools import pairwise
+
+import networkx as nx
+
+from planner.algorithms import ALGORITHMS
+from planner.budget import Budget, Meter
+from planner.problem import build_problem
+from planner.search import Search
+from planner.warm_up import warm_up
+from quayline import QuaylineError, Site, Task
+from services.bench.lab import FULL_FLEET, Cell, Lab, Result, above, below
+from services.bench.live import DELAY, simulate_all, sound
+from services.shell.processes import in_processes
+from services.simulation.engine import Scenario, Simulation
+from services.simulation.trials import Trial, conclude, try_all
+
+_FLEET_STEP, _FIRST_GUESS = 10, 140
+_HOPELESS_BACKLOG = 2
+"""Open tasks for each vehicle. From then on `greedy` has no choice of vehicle, and only falls further behind."""
+_SHARE_OF_FLEET = 0.85
+_BUSY_AT = 900.0
+
+
+def flow(lab: Lab) -> Result:
+    ladder, deep_sea = lab.stream("ladder"), lab.stream("deep-sea")
+    size, baseline = _smallest_fleet(lab, Scenario(*deep_sea, _FIRST_GUESS, algorithm="greedy"))
+    fewer = int(_SHARE_OF_FLEET * size)
+    ours = [Scenario(*case, delay=delay) for case in ((*deep_sea, size), (*ladder, 15)) for delay in (0.0, DELAY)]
+    theirs = [dataclasses.replace(scenario, algorithm="greedy") for scenario in ours[1:]]
+    times = [figures.flow_time for figures in simulate_all(lab, [*theirs, Scenario(*deep_sea, fewer), *ours])]
+    greedy, with_fewer, searched = [baseline.figures.flow_time, *times[:3]], times[3], times[4:]
+    rows: list[list[Cell]] = [
+        [f"{s.site.name}, {s.vehicles} vehicles, delay {s.delay:g}", dispatched, planned, planned / dispatched]
+        for s, dispatched, planned in zip(ours, greedy, searched, strict=True)
+    ]
+    misses = [miss for row in rows for miss in above(f"the ratio on {row[0]}", float(row[3]), 0.8)]
+    rows.append([f"deep-sea, {fewer} vehicles against {size}", greedy[0], with_fewer, with_fewer / greedy[0]])
+    return Result(
+        "Mean flow time in seconds",
+        ["stream", "greedy", "ide-vns", "ratio"],
+        rows,
+        ["ratio"],
+        "ide-vns / greedy",
+        [f"In steps of {_FLEET_STEP}, the smallest fleet with which greedy keeps up on deep-sea is {size}."],
+        misses + above("the ratio with 15 % fewer vehicles", with_fewer / greedy[0], 1),
+    )
+
+
+def _smallest_fleet(lab: Lab, guess: Scenario) -> tuple[int, Trial]:
+    """Try two neighbouring sizes at a time, until one that keeps up lies next to one that does not."""
+    if lab.quick:
+        return FULL_FLEET, sound(lab, guess, next(try_all([dataclasses.replace(guess, vehicles=FULL_FLEET)])))
+    trials: dict[int, Trial | None] = {}
+    first, most = guess.vehicles, sum(map(guess.site.room, guess.site.buffers))
+    while 0 < first <= most - _FLEET_STEP:
+        scenarios = [dataclasses.replace(guess, vehicles=size) for size in (first, first + _FLEET_STEP)]
+        for scenario, trial in zip(scenarios, in_processes(_if_it_keeps_up, scenarios), strict=True):
+            trials[scenario.vehicles] = trial and sound(lab, scenario, trial)
+        for smaller, size in pairwise(sorted(trials)):
+            if (trial := trials[size]) and not trials[smaller]:
+                return size, trial
+        first += 2 * _FLEET_STEP * (-1 if trials[first] else 1)
+    raise QuaylineError(f"no smallest fleet was found with which greedy keeps up on {guess.site.name}")
+
+
+def _if_it_keeps_up(scenario: Scenario) -> Trial | None:
+    warm_up(ALGORITHMS[scenario.algorithm])
+    began, simulation = time.process_time(), Simulation(scenario)
+    while simulation.now < scenario.tasks[-1].release:
+        simulation.step()
+        if len(simulation.controller.planning.ledger.open) > _HOPELESS_BACKLOG * scenario.vehicles:
+            return None
+    trial = conclude(simulation, began)
+    return trial if trial.figures.keeps_up or trial.failures else None
+
+
+def pace(lab: Lab) -> Result:
+    calm = Scenario(*lab.stream("deep-sea"), FULL_FLEET)
+    scenarios = {
+        "no faults": calm,
+        f"delay {DELAY}, 10 breakdowns": dataclasses.replace(calm, delay=DELAY, breakdowns=10),
+    }
+    trials = [sound(lab, *pair) for pair in zip(scenarios.values(), try_all(list(scenarios.values())), strict=True)]
+    rows: list[list[Cell]] = [
+        [name, trial.pace, trial.figures.flow_time, trial.figures.crane_wait, trial.swaps, trial.lowest_battery]
+        for name, trial in zip(scenarios, trials, strict=True)
+    ]
+    header = ["run", "times real time", "mean flow time, s", "crane wait, s", "swaps", "lowest battery, %"]
+    title, misses = f"stream-deep-sea with {FULL_FLEET} vehicles", below("the pace", trials[0].pace, 30)
+    return Result(title, header, rows, header[1:2], "times real time", misses=misses)
+
+
+def growth(lab: Lab) -> Result:
+    site, tasks = lab.stream("deep-sea")
+    scenarios = [Scenario(site, repeated(site, tasks, times), FULL_FLEET) for times in (2 if lab.quick else 10, 1)]
+    rows: list[list[Cell]] = []
+    for scenario, trial in reversed(list(zip(scenarios, try_all(scenarios), strict=True))):
+        size, figures = len(scenario.tasks), sound(lab, scenario, trial).figures
+        rows.append([f"{size} tasks", 1000 * figures.makespan / trial.pace / size, figures.flow_time, trial.swaps])
+    header, ratio = ["stream", "ms for each task", "mean flow time, s", "swaps"], float(rows[1][1]) / float(rows[0][1])
+    findings, misses = [f"The ratio of the times is {ratio:.2f}."], above("that ratio", ratio, 1.5)
+    return Result("Processor time of a whole simulation on deep-sea", header, rows, header[1:2], "ms", findings, misses)
+
+
+def repeated(site: Site, tasks: list[Task], times: int) -> list[Task]:
+    """Each repeat is moved one crane along the quay, or the busiest crane would fall ever further behind."""
+    cranes, span = [station.id for station in site.stations.values() if station.kind == "quay_crane"], tasks[-1].release
+    return [
+        dataclasses.replace(
+            task,
+            id=f"{task.id}-{turn}",
+            quay_crane=cranes[(cranes.index(task.quay_crane) + turn) % len(cranes)],
+            release=task.release + turn * span,
+        )
+        for turn in range(times)
+        for task in tasks
+    ]
+
+
+def route(lab: Lab) -> Result:
+    """Our time also holds reserving each route, and finding and reserving a way on to a buffer."""
+    site, tasks = lab.stream("deep-sea")
+    simulation = Simulation(Scenario(site, tasks, FULL_FLEET))
+    while simulation.now < min(_BUSY_AT, tasks[-1].release) or simulation.controller.is_planning:
+        simulation.step()
+    planning, now = simulation.controller.planning, simulation.now
+    round_ = planning.begin_round(
+        simulation.controller.traffic.take_snapshot(planning.snapshot_request(1, 5), now), now
+    )
+    search = Search(round_.network, batch := round_.batch(), build_problem(round_.network, batch), Meter(Budget()), 0)
+    ALGORITHMS["greedy"].run(search)
+    solution, pairs = search.work.routed, list[tuple[str, str]]()
+    places = [start.node for start in batch.starts]
+    for number in solution.order.tolist():
+        task, vehicle = batch.tasks[number], solution.vehicle[number]
+        for crane in [task.source] * (batch.starts[vehicle].cargo != task.id) + [task.destination]:
+            pairs.append((places[vehicle], site.stations[crane].node))
+            places[vehicle] = pairs[-1][1]
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_weighted_edges_from((a, b, site.drive_seconds(a, b)) for a, b in site.lanes)
+    ours, plain = (
+        1e6 * min(timeit.repeat(job, number=1, repeat=9)) / len(pairs)
+        for job in (partial(search.route, solution), lambda: [nx.dijkstra_path(graph, *pair) for pair in pairs])
+    )
+    header = ["routes", "conflict-free, µs", "networkx Dijkstra, µs", "ratio"]
+    rows: list[list[Cell]] = [[str(len(pairs)), ours, plain, ours / plain]]
+    title = f"One route on deep-sea, among {FULL_FLEET} vehicles at work"
+    return Result(title, header, rows, header[1:3], "µs", misses=above("the ratio", ours / plain, 1))
