@@ -111,6 +111,9 @@ def test_a_wheel_and_a_git_install_hold_the_same_files_and_run_the_demo_elsewher
         shell(*pip, "install", "--no-deps", "--no-compile", "--target", tmp_path / folder, source)
     assert files(tmp_path / "wheel") == files(tmp_path / "git")
     assert {Path("quayline/sites/ladder.toml"), Path("quayline/v1/tasks_pb2.pyi")} < files(tmp_path / "wheel")
+    pages = {path.relative_to(clone) for path in (clone / "services/gateway/static").iterdir()}
+    assert Path("services/gateway/static/index.html") in pages
+    assert pages < files(tmp_path / "wheel")
     env, tasks = os.environ | {"PYTHONPATH": str(tmp_path / "wheel")}, [Task("T", "import", "QC1", "YC1")]
     assert str(tmp_path / "wheel") in shell(sys.executable, "-c", "import services; print(services)", cwd="/", env=env)
     ports = (f"--{kind}-port={port}" for kind, port in zip(("grpc", "http", "mqtt"), free_ports(3), strict=True))

@@ -46,8 +46,8 @@ def view(
 
 def _check_fit(file: Path, schedule: Schedule, site: Site) -> None:
     for timeline in schedule.vehicles:
-        ends = [end for step in timeline.steps if step.do == "move" for end in (step.origin, step.target)]
-        for node in (node for node in (timeline.start, *ends) if node not in site.nodes):
-            raise InputError(
-                f"{file}: {quote(timeline.id)} uses the node {quote(node)}, which {site.name} lacks; give --site"
-            )
+        lanes = [(step.origin, step.target) for step in timeline.steps if step.do == "move"]
+        lacking = [f"the node {quote(timeline.start)}"] if timeline.start not in site.nodes else []
+        lacking += [f"a lane from {quote(a)} to {quote(b)}" for a, b in lanes if (a, b) not in site.lanes]
+        if lacking:
+            raise InputError(f"{file}: {quote(timeline.id)} uses {lacking[0]}, which {site.name} lacks; give --site")

@@ -26,11 +26,11 @@ from services.refusal import RefusedError
 from services.shell.users import ANONYMOUS
 
 OPEN_STATES = range(tasks_pb2.TASK_STATE_QUEUED, tasks_pb2.TASK_STATE_DELIVERED)
+MOST_TASKS = 500
 
 _WALL_SECONDS_BETWEEN_FRAMES = 0.3
 _FRAMES_BETWEEN_LISTS = 3
 _BETWEEN_LEVELS = 60.0
-_MOST_TASKS = 500
 
 
 class Board:
@@ -88,7 +88,7 @@ class Board:
         self.alarms = list((await call("OperatorService/ListAlarms", operations_pb2.ListAlarmsRequest())).alarms)
         counts = (await call("TaskService/CountTasks", tasks_pb2.CountTasksRequest())).counts
         self.counts = Counter({count.state: count.tasks for count in counts})
-        wish = tasks_pb2.ListTasksRequest(page_size=_MOST_TASKS, states=map(tasks_pb2.TaskState.ValueType, OPEN_STATES))
+        wish = tasks_pb2.ListTasksRequest(page_size=MOST_TASKS, states=map(tasks_pb2.TaskState.ValueType, OPEN_STATES))
         self.tasks = list((await call("TaskService/ListTasks", wish)).tasks)
 
     def _describe(self) -> dict[str, Any]:
@@ -113,11 +113,11 @@ class Board:
             "state": "stalled" if outlook and outlook.stalled else word(fleet_pb2.VehicleState, vehicle.state),
             "x": round(where.x, 2),
             "y": round(where.y, 2),
-            "node": "" if vehicle.next_node or vehicle.state == fleet_pb2.VEHICLE_STATE_DRIVING else vehicle.node,
+            "node": vehicle.node,
+            "on_node": not vehicle.next_node and vehicle.state != fleet_pb2.VEHICLE_STATE_DRIVING,
             "battery": round(vehicle.battery, 1) if vehicle.HasField("report_time") else None,
             "drain": vehicle.drain,
             "cargo": vehicle.cargo,
-            "waits_for": vehicle.wait.other_vehicle,
             "swap_station": outlook.swap_station if outlook else "",
             "swap_in": round(outlook.swap_in) if outlook else 0,
         }

@@ -18,7 +18,7 @@ from quayline.internal.names import plain_message, plain_task, word
 from quayline.v1 import fleet_pb2, tasks_pb2
 from services import spreadsheet
 from services.gateway.api import Api
-from services.gateway.board import Board
+from services.gateway.board import MOST_TASKS, Board
 from services.gateway.explaining import Explainer
 from services.gateway.pages import page_routes
 from services.gateway.uploads import LARGEST_FILE, submit_file
@@ -93,7 +93,7 @@ class Console:
         else:
             chain = explainer.vehicle(name)
         outlook = board.overview.outlooks.get(name)
-        way = [board.track.points[point].xy for point in (outlook.way if outlook else ())]
+        way = [(outlook.x, outlook.y), *(board.track.points[point].xy for point in outlook.way)] if outlook else []
         return {
             "chain": [*map(plain_message, chain)],
             "vehicle": name,
@@ -134,6 +134,7 @@ class Console:
             "jobs": list(figures.jobs),
             "deliveries": deliveries,
             "tasks": [*map(self._describe, self._board.tasks)],
+            "most_tasks": MOST_TASKS,
         }
 
     def _describe(self, task: tasks_pb2.Task) -> dict[str, Any]:

@@ -91,8 +91,8 @@ class Figures:
     def _observe_work(self, work: events_pb2.Work, time: float) -> None:
         job, what = self._running.pop(work.vehicle, None), (work.station, ACTIONS[work.action], work.task)
         if job is None or (job.station, job.action, job.task) != what:
-            if job:
-                job.end = job.start  # It was given up.
+            if job and job in self.jobs:
+                self.jobs.remove(job)  # It was given up.
             reason = word(events_pb2.SwapReason, work.swap_reason) if work.swap_reason else ""
             self.jobs.append(job := Job(work.vehicle, *what, work.battery, reason, time))
         if work.finished:

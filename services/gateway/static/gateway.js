@@ -1,0 +1,69 @@
+// Requests to the gateway, with the user's token.
+
+const TOKEN = "quayline-token";
+
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN),
+  set: (value) => sessionStorage.setItem(TOKEN, value),
+  forget: () => sessionStorage.removeItem(TOKEN),
+};
+
+export class Refusal extends Error {
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** Throws a `Refusal`, whose status is 0 if no answer came. */
+export async function request(path, { headers, ...options } = {}) {
+  const login = token.get() ? { Authorization: `Bearer ${token.get()}` } : {};
+  const response = await fetch(path, { ...options, headers: { ...headers, ...login } }).catch(() => {
+    throw new Refusal(0, "The gateway does not answer.");
+  });
+  if (response.ok) return response;
+  const { message } = await response.json().catch(() => ({ message: `The gateway answers ${response.status}.` }));
+  throw new Refusal(response.status, message);
+}
+
+export const withQuery = (path, query) => `${path}?${new URLSearchParams(query)}`;
+
+export async function read(name, query = {}) {
+  return (await request(withQuery(`/console/${name}`, query), { signal: AbortSignal.timeout(10_000) })).json();
+}
+
+async function post(path, type, body) {
+  try {
+    return await (await request(path, { method: "POST", headers: { "Content-Type": type }, body })).json();
+  } catch (error) {
+    if (error.status) throw error;
+    throw new Refusal(0, "No answer came, so this may or may not have been done. Repeating it is harmless.");
+  }
+}
+
+export const call = (name, message) => post(`/api/v1/${name}`, "application/json", JSON.stringify(message));
+export const upload = (file) => post(withQuery("/console/upload", { name: file.name }), "application/octet-stream", file);
+
+/** Asks again and again while it runs, one request at a time. An answer to an outdated question is dropped. */
+export class Poller {
+  constructor(milliseconds, ask, onAnswer, onError) {
+    Object.assign(this, { milliseconds, ask, onAnswer, onError, turn: 0 });
+  }
+
+  async start() {
+    const turn = ++this.turn;
+    while (turn === this.turn) {
+      await this.ask().then(
+        (answer) => turn === this.turn && this.onAnswer(answer),
+        (error) => turn === this.turn && this.onError(error),
+      );
+      await sleep(this.milliseconds);
+    }
+  }
+
+  stop() {
+    this.turn++;
+  }
+}
+
+export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
