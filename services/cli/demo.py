@@ -75,7 +75,9 @@ def demo(
             try:
                 show.run(vehicles, exit_when_done)
             finally:
-                controller.supervisor.stop("adapter")  # Or it would raise an alarm for each vehicle that leaves.
+                # Or they would raise an alarm for each box and each vehicle that leaves.
+                show.stop_planning()
+                controller.supervisor.stop("adapter")
         record = read_schedule(record_file) if show and show.has_parked else None
     if show and record:
         report_run(record, terminal, show.tasks(), show.conflicts)
@@ -90,7 +92,7 @@ class _Show:
 
     def __init__(self, controller: Controller, client: Client, jobs: Sequence[Task], speed: float) -> None:
         self.conflicts: list[fleet_pb2.Conflict] = []
-        self.has_parked = False
+        self.has_parked, self._is_planning = False, True
         self._client, self._supervisor, self._jobs, self._speed = (
             client,
             controller.supervisor,
@@ -125,9 +127,14 @@ class _Show:
             if any(not task.HasField("finish_time") for task in list(self._latest.values())):
                 return
         # Without a planner the fleet finishes its routes and parks, so the record ends on buffers.
-        self._supervisor.stop("planner")
+        self.stop_planning()
         patience = math.inf if exit_when_done else 3.0
         self.has_parked = self._wait(lambda: not any(r.steps for r in self._client.get_plan().routes), 0.1, patience)
+
+    def stop_planning(self) -> None:
+        if self._is_planning:
+            self._is_planning = False
+            self._supervisor.stop("planner")
 
     def text(self) -> str:
         done = f"{len(self._jobs) - len(self._open)} of {len(self._jobs)} delivered"

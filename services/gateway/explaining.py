@@ -74,7 +74,11 @@ class Explainer:
         )
         if outlook.way:
             return f"is {'driving' if outlook.granted else 'about to drive'} to {errand}"
-        return f"is about to work {where}" if work.station else f"is parked {where}, with nothing to do"
+        if work.station:
+            return f"is about to work {where}"
+        if vehicle.cargo:
+            return f"waits {where} with the box of {vehicle.cargo}, until a plan takes it further"
+        return f"is parked {where}, with nothing to do"
 
 
 def _stretch(node: str, next_node: str) -> str:

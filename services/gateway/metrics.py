@@ -20,6 +20,7 @@ from services.gateway.web import Web
 
 
 def metrics_route(web: Web, board: Board, history: History) -> Route:
+    prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = prometheus.CollectorRegistry()
     registry.register(_Present(board))
     history.listeners.append(_Tallies(registry).observe)

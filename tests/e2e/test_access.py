@@ -10,12 +10,17 @@ import trustme
 
 from quayline.client import Client, ServiceError
 from services.gateway.api import SERVICES
+from services.gateway.console import Console
 from tests.support.mosquitto import password_file
 from tests.support.processes import Background, Up, eventually, free_ports, run
 
 ROLES = ("watch", "submit", "operate")
 CALLS = [f"{service.name}/{method.name}" for service in SERVICES for method in service.methods]
 NEEDS = {"SubmitTask": "submit", "SubmitTasks": "submit", "CancelTask": "submit", "Operate": "operate"}
+READINGS = ("hello", "live", "conflicts", "conflicts.csv", "batteries", "work")
+ROUTES = {f"/console/{name}": ("watch", 200) for name in READINGS}
+ROUTES |= {"/metrics": ("watch", 200), "/console/selection": ("watch", 404), "/console/upload": ("submit", 400)}
+"""The role that each needs, and its answer to a request that names nothing."""
 
 
 def certificates(folder):
@@ -56,9 +61,8 @@ def over_http(up, method, path, token, body=None, **headers):
     headers = {"Content-Type": "application/json"} | headers | ({"Authorization": f"Bearer {token}"} if token else {})
     connection.request(method, path, body, headers)
     response = connection.getresponse()
-    return response.status, response.read(100) if "event-stream" in response.getheader(
-        "content-type"
-    ) else response.read()
+    is_endless = "event-stream" in response.getheader("content-type", "")
+    return response.status, response.read(100 if is_endless else None)
 
 
 @pytest.mark.parametrize("call", CALLS)
@@ -71,6 +75,23 @@ def test_each_role_on_each_call(guarded, call):
         if call.split("/")[1] not in ("SubmitTasks", "WatchEvents"):
             status = over_http(guarded, "POST", f"/api/v1/{call}", token, "{}")[0]
             assert status in {None: (200, 400), "PERMISSION_DENIED": (403,), "UNAUTHENTICATED": (401,)}[refusal], caller
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_each_role_on_each_route_of_the_console_and_the_metrics(guarded, route):
+    needs, status = ROUTES[route]
+    method, body = ("POST", "no tasks") if needs == "submit" else ("GET", None)
+    for caller, token in guarded.tokens.items():
+        expected = 401 if caller not in ROLES else status if ROLES.index(caller) >= ROLES.index(needs) else 403
+        answer = over_http(guarded, method, route, token, body, **{"Content-Type": "application/octet-stream"})
+        assert answer[0] == expected, caller
+
+
+def test_no_route_of_the_console_is_left_out_and_only_its_files_are_open(guarded):
+    paths = {route.path for route in Console(None, None, None).routes()}
+    assert paths - set(ROUTES) == {"/", "/static/{name}"}
+    statuses = [over_http(guarded, "GET", path, "")[0] for path in ("/", "/static/console.js", "/static/pages.py")]
+    assert statuses == [200, 200, 404]
 
 
 def test_health_is_open_and_reflection_is_not(guarded):

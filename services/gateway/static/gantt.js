@@ -53,7 +53,7 @@ function drawRow(works, isVehicle, scale, selected) {
   return works.map((work, number) => {
     const { action, task, start, end, promised } = work;
     const before = works[number - 1];
-    const carriedFrom = before?.task === task ? before.end : null;
+    const carriedFrom = before?.task === task && before.action === "load" ? before.end : null;
     return [
       isVehicle && action === "unload" && carriedFrom !== null && scale.sees(carriedFrom, start) &&
         level(work.isAhead ? "carry ahead" : "carry", carriedFrom, start, "42%"),

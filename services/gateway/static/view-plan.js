@@ -81,7 +81,11 @@ const dueIn = (due, delivery, now) => html("span", { class: delivery > due && "b
 function worksOf({ jobs, deliveries, tasks }, { now, vehicles }, site) {
   const seconds = (station) => site.stations.get(station)?.seconds ?? 0;
   const promises = new Map([...deliveries.map((it) => [it.task, it.first_expected]), ...tasks.map((it) => [it.id, it.first_expected])]);
-  const works = jobs.map((job) => ({ ...job, end: job.end ?? now }));
+  const works = jobs.flatMap((job) => {
+    if (job.end !== null) return job;
+    const rest = { ...job, start: now, end: Math.max(now, job.start + seconds(job.station)), isAhead: true };
+    return [{ ...job, end: now, goesOn: true }, rest];
+  });
   const plan = (vehicle, station, action, task, start) => {
     const from = Math.max(start, now);
     works.push({ vehicle, station, action, task, start: from, end: from + seconds(station), isAhead: true });
@@ -93,5 +97,5 @@ function worksOf({ jobs, deliveries, tasks }, { now, vehicles }, site) {
   for (const { id, state, swap_station, swap_in } of vehicles) {
     if (swap_station && state !== "swapping") plan(id, swap_station, "swap", "", now + swap_in);
   }
-  return works.map((work) => ({ ...work, promised: work.action === "unload" ? promises.get(work.task) : null }));
+  return works.map((work) => ({ ...work, promised: work.action === "unload" && !work.goesOn ? promises.get(work.task) : null }));
 }

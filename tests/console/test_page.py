@@ -1,0 +1,139 @@
+"""The page: other people's text, the keyboard, signing in, and data that is not live."""
+
+import os
+import signal
+
+from tests.support.awkward import CRANE, ERROR, HELD_TASK, TASK, VEHICLE
+from tests.support.page import confirm, open_view, take_errors, wait_for_text
+from tests.support.processes import Up, eventually, run
+
+
+def test_ids_and_error_texts_stay_text_in_every_view(awkward, visit):
+    def see(*places):
+        for selector, text in places:
+            wait_for_text(page, selector, text)
+        assert page.locator("img").count() == page.locator("script").count() == 1
+
+    page = visit(awkward.url)
+    see(("#alarms", VEHICLE), ("#alarms", ERROR), ("#fleet", VEHICLE), ("#site-map text", CRANE))
+    page.locator("#alarms").get_by_role("button", name=VEHICLE).first.click()
+    see(("#inspector h2", VEHICLE), (".chain", ERROR))
+    open_view(page, "Batteries")
+    see(("#battery-list", VEHICLE), ("#swaps", "ordered"), ("#swap-stations", "charged"))
+    open_view(page, "Conflicts")
+    page.locator("[name=period]").select_option("")
+    see(("#conflict-log", CRANE))
+    open_view(page, "Plan")
+    page.locator("#tasks").get_by_role("button", name=HELD_TASK).click()
+    see((".chain", f"{HELD_TASK} is released in"))
+    page.get_by_role("button", name="Cancel task").click()
+    see(("dialog h2", HELD_TASK))
+    page.get_by_role("button", name="Back").click()
+    page.get_by_label("Find a task").fill(TASK)
+    page.keyboard.press("Enter")
+    see((".chain", f"{TASK} is delivered"))
+    open_view(page, "Figures")
+    see(("#crane-moves", CRANE))
+    assert not awkward.client.get_task(HELD_TASK).HasField("finish_time")
+
+
+def test_the_log_and_its_export_follow_the_filters(awkward, visit):
+    page = visit(f"{awkward.url}/#conflicts")
+    page.locator("[name=period]").select_option("")
+    page.locator("[name=kind]").select_option("station")
+    wanted = [*awkward.client.list_conflicts(kind="CONFLICT_KIND_STATION")]
+    assert 0 < len(wanted) < len([*awkward.client.list_conflicts()])
+    wait_for_text(page, "#conflict-total", f"{len(wanted)} wait")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Export CSV").click()
+    assert [line.split(",")[2] for line in download.value.path().read_text().splitlines()[1:]] == [
+        "station" for _ in wanted
+    ]
+    page.locator("[name=vehicle]").fill("nobody")
+    wait_for_text(page, "#conflict-log", "No such conflict")
+
+
+def test_the_keyboard_alone_zooms_selects_and_pauses(awkward, visit):
+    def tab_to(selector):
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if page.locator(f"{selector}:focus").count():
+                return
+        raise AssertionError(f"Tab does not reach {selector}")
+
+    page = visit(awkward.url)
+    wait_for_text(page, "#map .scale", "m across")
+    whole = int(page.inner_text("#map .scale").split()[0])
+    tab_to("#site-map")
+    page.keyboard.press("+")
+    eventually(lambda: int(page.inner_text("#map .scale").split()[0]) < whole)
+    tab_to("#fleet")
+    for key in ("End", "ArrowUp", "Enter"):
+        page.keyboard.press(key)
+    for action, standing in (("PAUSE_VEHICLE", ["AGV02"]), ("RESUME_VEHICLE", [])):
+        page.locator(f"#inspector [data-action={action}]").wait_for()
+        if standing:
+            tab_to(f"[data-action={action}]")
+        page.keyboard.press("Enter")
+        page.locator("dialog").wait_for()
+        assert [operation.vehicle for operation in awkward.client.get_fleet().standing] != standing
+        page.keyboard.press("Enter")
+        page.locator("dialog").wait_for(state="detached")
+        assert [operation.vehicle for operation in awkward.client.get_fleet().standing] == standing
+
+
+def test_a_page_from_elsewhere_cannot_pause_the_fleet(awkward, visit):
+    """To a browser, localhost and 127.0.0.1 are different origins."""
+    page = visit(f"http://localhost:{awkward.http_port}/healthz")
+    with page.expect_response(f"{awkward.url}/api/**") as answer:
+        page.evaluate(
+            """async (url) => {
+                const body = JSON.stringify({ operation: { kind: "OPERATION_KIND_PAUSE_FLEET" } });
+                await fetch(url, { method: "POST", body, mode: "no-cors" });
+                await fetch(url, { method: "POST", body, headers: { "Content-Type": "application/json" } }).catch(() => {});
+            }""",
+            f"{awkward.url}/api/v1/OperatorService/Operate",
+        )
+    assert (answer.value.status, list(awkward.client.get_fleet().standing)) == (403, [])
+    page.close()
+    page.errors.clear()
+
+
+def test_a_clerk_signs_in_uploads_and_cancels_but_cannot_operate_and_sees_when_traffic_hangs(tmp_path, visit):
+    users, file = tmp_path / "users.toml", tmp_path / "tasks.csv"
+    token = run("token", "clerk", "--role=submit", "--users", users).stdout.strip()
+    with Up(tmp_path, "--users", users, "--algorithm=greedy") as up:
+        page = visit(f"http://127.0.0.1:{up.http_port}/#plan")
+        page.get_by_label("Token").fill("wrong")
+        page.keyboard.press("Enter")
+        wait_for_text(page, "dialog", "the token is not known")
+        page.get_by_label("Token").fill(token)
+        assert confirm(page, "Sign in") == "Signed in as clerk."
+
+        page.get_by_role("button", name="Upload tasks").click()
+        file.write_text("id,kind,quay_crane,yard_crane\nU1,import,QC1,YC1\nU2,import,QC9,YC1\n")
+        page.get_by_label("File").set_input_files(file)
+        page.locator("dialog").get_by_role("button", name="Submit").click()
+        wait_for_text(page, "dialog", "QC9")
+        file.write_text("id,kind,quay_crane,yard_crane\nU1,import,QC1,YC1\n")
+        page.get_by_label("File").set_input_files(file)
+        assert confirm(page, "Submit") == "1 task accepted."
+        page.locator("#tasks").get_by_role("button", name="U1").click()
+        page.get_by_role("button", name="Cancel task").click()
+        assert confirm(page, "Cancel task") == "Task U1 is cancelled."
+        open_view(page, "Map")
+        assert page.get_by_role("button", name="Pause fleet").get_attribute("title") == "Needs the role operate"
+        assert page.get_by_role("button", name="Pause fleet").is_disabled()
+
+        os.kill(traffic := up.children()["traffic"], signal.SIGSTOP)
+        try:
+            page.wait_for_selector("body[data-link=stale] #outage:has-text('Vehicles are not live')")
+        finally:
+            os.kill(traffic, signal.SIGCONT)
+        wait_for_text(page, "#link", "Live")
+
+        run("token", "clerk", "--revoke", "--users", users)
+        page.get_by_label("Token").wait_for()
+        assert "clerk" not in page.inner_text("body")
+        page.close()
+    assert take_errors(page, "Failed to load resource: the server responded with a status of 40") > 0
