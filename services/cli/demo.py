@@ -75,7 +75,8 @@ def demo(
             try:
                 show.run(vehicles, exit_when_done)
             finally:
-                # Or they would raise an alarm for each box and each vehicle that leaves.
+                client.close()  # First, or the feeder would take the planner's end for a restart and try again.
+                # These two would raise an alarm for each box and each vehicle that leaves.
                 show.stop_planning()
                 controller.supervisor.stop("adapter")
         record = read_schedule(record_file) if show and show.has_parked else None

@@ -1,5 +1,6 @@
 """Prometheus metrics."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate
@@ -80,9 +81,8 @@ class _Present(Collector):
             "empty_driving_ratio": ("Share of driving that was empty, in the last hour", figures["empty_share"]),
             "use_ratio": ("Share of vehicle time spent carrying or handling, in the last hour", figures["use_rate"]),
         }
-        yield from (
-            GaugeMetricFamily(f"quayline_{n}", meaning, v) for n, (meaning, v) in singles.items() if v is not None
-        )
+        for name, (meaning, value) in singles.items():
+            yield GaugeMetricFamily(f"quayline_{name}", meaning, math.nan if value is None else value)
         if board.is_live:
             yield from self._of_fleet()
 

@@ -39,6 +39,7 @@ def test_an_operator_watches_the_demo_closes_a_lane_and_sits_out_a_gateway_resta
         sit_out_a_restart(page, demo)
         eventually(lambda: client.get_task("after-closing").HasField("finish_time"))
         page.close()
+    assert "Traceback" not in demo.output()
     steps = [step for vehicle in read_schedule(out).vehicles for step in vehicle.steps]
     closed_by = next(step.start for step in steps if step.task == "after-closing")
     crossings = [step.start for step in steps if {step.origin, step.target} == SHORTCUT]
@@ -52,17 +53,17 @@ def steps_on_shortcut(client):
 
 
 def see_a_vehicle_glide(page):
-    """Its marker moves again while the data stays the same."""
-    page.evaluate("""() => new Promise((resolve) => {
-        const moves = new Map();
+    """Its marker moves three times between one frame and the next. The page parses nothing else meanwhile."""
+    page.evaluate("""() => {
+        const [moves, parse] = [new Map(), JSON.parse];
+        window.hasGlided = false;
+        JSON.parse = (text) => moves.clear() ?? parse(text);
         new MutationObserver((changes) => {
-            if (changes.some((change) => change.type === "characterData")) return moves.clear();
             for (const { target } of changes) moves.set(target, (moves.get(target) ?? 0) + 1);
-            if ([...moves.values()].some((number) => number >= 3)) resolve();
-        }).observe(document.querySelector("#site-map .layer:last-of-type"),
-            { subtree: true, characterData: true, attributeFilter: ["transform"] });
-        setTimeout(() => resolve(Promise.reject(new Error("no vehicle glides"))), 90000);
-    })""")
+            window.hasGlided ||= [...moves].some(([marker, number]) => marker.dataset.vehicle && number >= 3);
+        }).observe(document.getElementById("site-map"), { subtree: true, attributeFilter: ["transform"] });
+    }""")
+    eventually(lambda: page.evaluate("window.hasGlided"))
 
 
 def see_a_wait_explained(page):

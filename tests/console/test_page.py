@@ -82,6 +82,25 @@ def test_the_keyboard_alone_zooms_selects_and_pauses(awkward, visit):
         assert [operation.vehicle for operation in awkward.client.get_fleet().standing] == standing
 
 
+def test_the_mouse_drags_the_map_and_picks_a_station_or_a_lane(awkward, visit):
+    def middle(station):
+        box = page.locator(f"#site-map [data-station={station}] .spur").bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"]
+
+    page = visit(awkward.url)
+    page.locator("#site-map [data-station=YC] text").click()
+    wait_for_text(page, "#inspector", "A yard crane on y")
+    x, y = middle("YC")
+    page.mouse.move(x - 40, y)
+    page.mouse.down()
+    page.mouse.move(x - 100, y, steps=3)
+    page.mouse.up()
+    eventually(lambda: abs(middle("YC")[0] - (x - 60)) < 2)
+    assert page.inner_text("#inspector h2") == "YC"
+    page.mouse.click(x - 120, y)
+    wait_for_text(page, "#inspector h2", "Lane x\N{EN DASH}y")
+
+
 def test_a_page_from_elsewhere_cannot_pause_the_fleet(awkward, visit):
     """To a browser, localhost and 127.0.0.1 are different origins."""
     page = visit(f"http://localhost:{awkward.http_port}/healthz")
@@ -90,7 +109,8 @@ def test_a_page_from_elsewhere_cannot_pause_the_fleet(awkward, visit):
             """async (url) => {
                 const body = JSON.stringify({ operation: { kind: "OPERATION_KIND_PAUSE_FLEET" } });
                 await fetch(url, { method: "POST", body, mode: "no-cors" });
-                await fetch(url, { method: "POST", body, headers: { "Content-Type": "application/json" } }).catch(() => {});
+                const headers = { "Content-Type": "application/json" };
+                await fetch(url, { method: "POST", body, headers }).catch(() => {});
             }""",
             f"{awkward.url}/api/v1/OperatorService/Operate",
         )
@@ -102,7 +122,7 @@ def test_a_page_from_elsewhere_cannot_pause_the_fleet(awkward, visit):
 def test_a_clerk_signs_in_uploads_and_cancels_but_cannot_operate_and_sees_when_traffic_hangs(tmp_path, visit):
     users, file = tmp_path / "users.toml", tmp_path / "tasks.csv"
     token = run("token", "clerk", "--role=submit", "--users", users).stdout.strip()
-    with Up(tmp_path, "--users", users, "--algorithm=greedy") as up:
+    with Up(tmp_path, "--users", users) as up:
         page = visit(f"http://127.0.0.1:{up.http_port}/#plan")
         page.get_by_label("Token").fill("wrong")
         page.keyboard.press("Enter")

@@ -1,6 +1,7 @@
 """A running controller whose ids and error texts look like markup, formulas and metric labels."""
 
 import json
+import threading
 from contextlib import contextmanager
 
 from paho.mqtt import publish
@@ -26,7 +27,7 @@ def awkward_terminal(folder):
     site.write_text(text.replace("seconds = 80", "seconds = 80, batteries = 4, charge_seconds = 600"))
     options = "--site", site, "--speed=100"
     with (
-        Up(folder, *options, "--algorithm=greedy") as up,
+        Up(folder, *options) as up,
         Background(folder, "emulate", *options, "--vehicles=3", "--broker", up.broker),
     ):
         client, up.url = up.client, f"http://127.0.0.1:{up.http_port}"
@@ -38,13 +39,27 @@ def awkward_terminal(folder):
         eventually(lambda: client.count_tasks().get(tasks_pb2.TASK_STATE_DELIVERED) == 3)
         client.operate(operations_pb2.Operation(kind="OPERATION_KIND_SWAP_BATTERY", vehicle="AGV01"))
         eventually(lambda: not client.get_fleet().standing)
-        _report_error(up)
-        eventually(lambda: any(ERROR in alarm.text for alarm in client.list_alarms()))
-        yield up
+        with _reporting_an_error(int(up.broker.rpartition(":")[2])):
+            eventually(lambda: any(ERROR in alarm.text for alarm in client.list_alarms()))
+            yield up
 
 
-def _report_error(up):
+@contextmanager
+def _reporting_an_error(port):
+    """Again and again, or the vehicle would count as silent."""
     error = {"errorType": "fault", "errorLevel": "FATAL", "errorDescription": ERROR}
-    state = Link().state | {"serialNumber": VEHICLE, "errors": [error]}
-    port = int(up.broker.rpartition(":")[2])
-    publish.single(f"uagv/v2/quayline/{VEHICLE}/state", json.dumps(state), hostname="127.0.0.1", port=port)
+    state, stop = Link().state | {"serialNumber": VEHICLE, "errors": [error]}, threading.Event()
+
+    def report():
+        while not stop.is_set():
+            state["headerId"] += 1
+            publish.single(f"uagv/v2/quayline/{VEHICLE}/state", json.dumps(state), hostname="127.0.0.1", port=port)
+            stop.wait(2)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        reporter.join(10)

@@ -32,14 +32,21 @@ const may = (session, role) => ROLES.indexOf(session.role) >= ROLES.indexOf(role
 export function actionButton(session, action, id = "") {
   const role = action in OPERATIONS ? "operate" : "submit";
   const obstacle = may(session, role) ? session.isOffline && "The connection is lost" : `Needs the role ${role}`;
-  const attributes = { type: "button", "data-action": action, "data-id": id, disabled: Boolean(obstacle), title: obstacle };
+  const attributes = {
+    type: "button",
+    "data-action": action,
+    "data-id": id,
+    disabled: Boolean(obstacle),
+    title: obstacle,
+  };
   return html("button", attributes, (OPERATIONS[action] ?? TASK_ACTIONS[action])[0]);
 }
 
 export function listenForActions(session) {
   document.addEventListener("click", ({ target }) => {
     const { action, id } = target.closest("[data-action]")?.dataset ?? {};
-    if (action) confirmAction(action in OPERATIONS ? operate(session, action, id) : TASK_ACTIONS[action][1](session, id));
+    if (action)
+      confirmAction(action in OPERATIONS ? operate(session, action, id) : TASK_ACTIONS[action][1](session, id));
   });
 }
 
@@ -60,7 +67,9 @@ function operate({ site }, kind, id) {
     ],
     async send({ subject = id, reason }) {
       const [node, next_node] = matter === "LANE" ? JSON.parse(subject).sort(byName) : [];
-      const about = { LANE: { node, next_node }, STATION: { station: subject }, FLEET: {} }[matter] ?? { vehicle: subject };
+      const about = { LANE: { node, next_node }, STATION: { station: subject }, FLEET: {} }[matter] ?? {
+        vehicle: subject,
+      };
       await call("OperatorService/Operate", { operation: { kind: `OPERATION_KIND_${kind}`, reason, ...about } });
       return { text: `Done. ${describe(subject)}` };
     },
@@ -74,7 +83,10 @@ function submitTask({ site }) {
     verb: "Submit",
     fields: [
       input("Task id", "id", { required: true, maxlength: 128 }),
-      select("Kind", "kind", [["TASK_KIND_IMPORT", "import: quay to yard"], ["TASK_KIND_EXPORT", "export: yard to quay"]]),
+      select("Kind", "kind", [
+        ["TASK_KIND_IMPORT", "import: quay to yard"],
+        ["TASK_KIND_EXPORT", "export: yard to quay"],
+      ]),
       select("Quay crane", "quay_crane", site.ofKind("quay crane")),
       select("Yard crane", "yard_crane", site.ofKind("yard crane")),
       input("Container (optional)", "container", { maxlength: 128 }),
@@ -97,7 +109,11 @@ function uploadTasks() {
     fields: [input("File", "file", { type: "file", required: true })],
     async send({ file }) {
       const { accepted, known, refused, notes } = await upload(file);
-      const parts = [`${count(accepted, "task")} accepted`, known && `${known} of them known before`, refused && `${refused} refused`];
+      const parts = [
+        `${count(accepted, "task")} accepted`,
+        known && `${known} of them known before`,
+        refused && `${refused} refused`,
+      ];
       return { text: `${parts.filter(Boolean).join(", ")}.`, notes };
     },
   };
@@ -114,7 +130,13 @@ function cancelTask(session, id) {
     title: `Cancel task: ${id}`,
     text: "This cannot be undone.",
     verb: "Cancel task",
-    fields: [select("If its box is on a vehicle", "wish", wishes.map(([, text], number) => [number, text]))],
+    fields: [
+      select(
+        "If its box is on a vehicle",
+        "wish",
+        wishes.map(([, text], number) => [number, text]),
+      ),
+    ],
     async send({ wish }) {
       const { task } = await call("TaskService/CancelTask", { id, ...wishes[wish][0] });
       const sequel = task.finish_time ? "" : ` ${task.vehicle} takes its box to ${task.return_crane}.`;

@@ -5,10 +5,18 @@ import { pick } from "./widgets.js";
 import { count, dayAndClock, word } from "./words.js";
 
 /** The gravest first, each with what its subject is. */
-const SUBJECTS = { service: null, box: "task", vehicle: "vehicle", battery: "vehicle", station: "station", planning: null };
+const SUBJECTS = {
+  service: null,
+  box: "task",
+  vehicle: "vehicle",
+  battery: "vehicle",
+  station: "station",
+  planning: null,
+};
 
 export function alarmList(alarms, isKnown) {
-  if (!alarms.length) return html("p", { class: isKnown && "calm" }, isKnown ? "✓ No open alarms" : "Alarms are not known");
+  if (!alarms.length)
+    return html("p", { class: isKnown && "calm" }, isKnown ? "✓ No open alarms" : "Alarms are not known");
   const rank = (alarm) => Object.keys(SUBJECTS).indexOf(word(alarm.kind));
   const entry = ({ kind, subject, text, start_time }) =>
     html(

@@ -17,7 +17,13 @@ import { PlanView } from "./view-plan.js";
 import { onPick, walkListsWithArrows } from "./widgets.js";
 
 const MILLISECONDS_BETWEEN_TRIES = 1000;
-const VIEWS = { map: MapView, batteries: BatteriesView, conflicts: ConflictsView, plan: PlanView, figures: FiguresView };
+const VIEWS = {
+  map: MapView,
+  batteries: BatteriesView,
+  conflicts: ConflictsView,
+  plan: PlanView,
+  figures: FiguresView,
+};
 
 class Console {
   constructor({ site, speed }) {
@@ -28,7 +34,10 @@ class Console {
     listenForActions(this.session);
     onPick(document, (subject) => ["vehicle", "task", "station"].includes(subject.kind) && select(subject));
     addEventListener("hashchange", () => this.open());
-    addEventListener("keydown", (event) => event.key === "Escape" && !event.target.closest("dialog, input") && select(null));
+    addEventListener(
+      "keydown",
+      (event) => event.key === "Escape" && !event.target.closest("dialog, input") && select(null),
+    );
     show(byId("site-name"), site.name, speed !== 1 && ` · ${speed}× real time`);
     document.title = `${site.name} · Quayline`;
     this.open();
@@ -38,7 +47,8 @@ class Console {
   open() {
     const name = this.views.has(location.hash.slice(1)) ? location.hash.slice(1) : "map";
     for (const other of this.views.keys()) byId(other).hidden = other !== name;
-    for (const link of byId("views").children) link.setAttribute("aria-current", link.hash === `#${name}` ? "page" : "false");
+    for (const link of byId("views").children)
+      link.setAttribute("aria-current", link.hash === `#${name}` ? "page" : "false");
     this.slot = byId(name).querySelector(".inspector-slot");
     this.slot?.append(this.inspector.element);
     this.view = this.views.get(name);

@@ -17,7 +17,16 @@ export const input = (label, name, attributes = {}) =>
 /** A choice is a value, or a value and its text. */
 export function select(label, name, choices, chosen) {
   const option = ([value, text = value]) => html("option", { value, selected: value === chosen }, text);
-  return html("label", {}, label, html("select", { name }, choices.map((choice) => option([choice].flat()))));
+  return html(
+    "label",
+    {},
+    label,
+    html(
+      "select",
+      { name },
+      choices.map((choice) => option([choice].flat())),
+    ),
+  );
 }
 
 /**

@@ -13,7 +13,13 @@ export function fleetGrid(vehicles, site, selected, search = "") {
     return pick(
       "vehicle",
       id,
-      { class: `chip ${state}`, "data-key": id, "aria-pressed": `${id === selected}`, "aria-label": summary, title: summary },
+      {
+        class: `chip ${state}`,
+        "data-key": id,
+        "aria-pressed": `${id === selected}`,
+        "aria-label": summary,
+        title: summary,
+      },
       html("b", { class: "sign" }, SIGNS[state]),
       html("span", { class: "id" }, id),
       html("span", { class: cargo ? "box loaded" : "box" }),

@@ -3,7 +3,7 @@
 import { byId, show } from "./dom.js";
 import { clock, duration } from "./words.js";
 
-const MILLISECONDS_UNTIL_LOST = 3000;
+const MILLISECONDS_UNTIL_LOST = 4000;
 const BADGES = { connecting: "… Connecting", live: "● Live", stale: "▲ Stale", lost: "✕ Offline" };
 
 export class Freshness {

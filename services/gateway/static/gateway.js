@@ -42,7 +42,8 @@ async function post(path, type, body) {
 }
 
 export const call = (name, message) => post(`/api/v1/${name}`, "application/json", JSON.stringify(message));
-export const upload = (file) => post(withQuery("/console/upload", { name: file.name }), "application/octet-stream", file);
+export const upload = (file) =>
+  post(withQuery("/console/upload", { name: file.name }), "application/octet-stream", file);
 
 /** Asks again and again while it runs, one request at a time. An answer to an outdated question is dropped. */
 export class Poller {

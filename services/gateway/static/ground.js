@@ -30,7 +30,8 @@ export function drawGround(site, camera, size) {
   const ends = ({ from, to }) => [camera.toScreen(from), camera.toScreen(to)];
   const lanes = [...site.lanes.values()];
   const nodes = [...site.nodes.values()].filter((node) => camera.sees(camera.toScreen(node), 4 * size));
-  const square = (node, half) => `${line([camera.toScreen(node)])}m${-half} ${-half}h${2 * half}v${2 * half}h${-2 * half}z`;
+  const square = (node, half) =>
+    `${line([camera.toScreen(node)])}m${-half} ${-half}h${2 * half}v${2 * half}h${-2 * half}z`;
   const arrows = lanes.filter((lane) => lane.oneWay).map((lane) => arrow(...ends(lane), 0.11 * size));
   const names = new Names(camera);
   return [
@@ -45,7 +46,11 @@ export function drawGround(site, camera, size) {
 function arrow([x, y], [toX, toY], length) {
   const angle = Math.atan2(toY - y, toX - x);
   const [dx, dy, midX, midY] = [length * Math.cos(angle), length * Math.sin(angle), (x + toX) / 2, (y + toY) / 2];
-  return line([[midX - dx / 2 - dy, midY - dy / 2 + dx], [midX + dx / 2, midY + dy / 2], [midX - dx / 2 + dy, midY - dy / 2 - dx]]);
+  return line([
+    [midX - dx / 2 - dy, midY - dy / 2 + dx],
+    [midX + dx / 2, midY + dy / 2],
+    [midX - dx / 2 + dy, midY - dy / 2 - dx],
+  ]);
 }
 
 export function stationPoint(node, camera, size) {
@@ -55,7 +60,11 @@ export function stationPoint(node, camera, size) {
 
 function drawStation(node, camera, size, names) {
   const { id, kind } = node.station;
-  const [[x, y], side, font] = [stationPoint(node, camera, size), node.outward || -1, Math.max(0.75 * rem(), 0.33 * size)];
+  const [[x, y], side, font] = [
+    stationPoint(node, camera, size),
+    node.outward || -1,
+    Math.max(0.75 * rem(), 0.33 * size),
+  ];
   const rows = [0, 1].map((row) => [x, y + side * (0.42 * size + (0.6 + 1.1 * row) * font)]);
   return svg(
     "g",
@@ -81,7 +90,8 @@ class Names {
 
   place(text, places, font, kind = "") {
     const half = 0.33 * font * text.length + 1;
-    const isFree = ([x, y]) => this.taken.every((it) => Math.abs(it.x - x) > it.half + half || Math.abs(it.y - y) >= font);
+    const isFree = ([x, y]) =>
+      this.taken.every((it) => Math.abs(it.x - x) > it.half + half || Math.abs(it.y - y) >= font);
     const [x, y] = places.find(isFree) ?? [];
     if (x === undefined) return null;
     this.taken.push({ x, y, half });

@@ -55,7 +55,13 @@ export class Inspector {
   chain() {
     const isOther = (vehicle) => vehicle && vehicle !== this.session.selected.id;
     const link = ({ vehicle, text }) =>
-      html("li", {}, isOther(vehicle) && text.startsWith(vehicle) ? [pick("vehicle", vehicle, { tabindex: 0 }), text.slice(vehicle.length)] : text);
+      html(
+        "li",
+        {},
+        isOther(vehicle) && text.startsWith(vehicle)
+          ? [pick("vehicle", vehicle, { tabindex: 0 }), text.slice(vehicle.length)]
+          : text,
+      );
     return html("ol", { class: "chain" }, this.answer?.chain.map(link));
   }
 
@@ -64,7 +70,11 @@ export class Inspector {
     const vehicle = session.frame.vehicles.find((other) => other.id === id);
     const facts = vehicle && vehicleFacts(vehicle, session.site, pick("task", vehicle.cargo, { tabindex: 0 }));
     if (vehicle?.swap_station) facts.append(html("span", {}, `swap ${nextSwap(vehicle)}`));
-    return [id, [facts, this.chain()], [toggleButton(session, "PAUSE_VEHICLE", id), actionButton(session, "SWAP_BATTERY", id)]];
+    return [
+      id,
+      [facts, this.chain()],
+      [toggleButton(session, "PAUSE_VEHICLE", id), actionButton(session, "SWAP_BATTERY", id)],
+    ];
   }
 
   task(id) {
@@ -75,7 +85,11 @@ export class Inspector {
     const { from, to, oneWay } = this.session.site.lanes.get(id);
     const state = isInForce(this.session, "CLOSE_LANE", id) ? "Closed" : "Open";
     const text = `${state}. ${oneWay ? `One way, from ${from.id} to ${to.id}` : "Two-way"}.`;
-    return [`Lane ${stretch(...[from.id, to.id].sort(byName))}`, html("p", {}, text), toggleButton(this.session, "CLOSE_LANE", id)];
+    return [
+      `Lane ${stretch(...[from.id, to.id].sort(byName))}`,
+      html("p", {}, text),
+      toggleButton(this.session, "CLOSE_LANE", id),
+    ];
   }
 
   station(id) {

@@ -13,8 +13,10 @@ const stroke = (kind, width) => svg("path", { class: kind, d: "M-17 0H17", "stro
 const block = (kind) => svg("g", { class: `work ${kind}` }, svg("rect", { x: -17, y: -9, width: 34, height: 18 }));
 
 export function mapLegend(site, isLive) {
-  const vehicle = (cargo) => svg("g", { class: "vehicle" }, markerParts({ state: "idle", cargo, battery: 70 }, "", site));
-  const station = (kind) => svg("g", { class: `station ${kind.split(" ")[0]}` }, stationShape(kind, { transform: "scale(11)" }));
+  const vehicle = (cargo) =>
+    svg("g", { class: "vehicle" }, markerParts({ state: "idle", cargo, battery: 70 }, "", site));
+  const station = (kind) =>
+    svg("g", { class: `station ${kind.split(" ")[0]}` }, stationShape(kind, { transform: "scale(11)" }));
   const states = ["waiting", "loading", "unloading", "swapping", "unavailable"];
   return [
     entry("empty", vehicle("")),
@@ -24,7 +26,11 @@ export function mapLegend(site, isLive) {
     entry("yard crane", station("yard crane")),
     entry("swap station", station("swap")),
     entry("buffer", svg("path", { class: "buffers", d: "M-9-9H9V9H-9Z" })),
-    isLive && [entry("granted", stroke("granted", 8)), entry("planned", stroke("planned", 4)), entry("closed", stroke("closed", 8))],
+    isLive && [
+      entry("granted", stroke("granted", 8)),
+      entry("planned", stroke("planned", 4)),
+      entry("closed", stroke("closed", 8)),
+    ],
   ];
 }
 

@@ -16,8 +16,20 @@ export function markerParts({ state, cargo, battery }, label, site) {
     svg("rect", { class: cargo ? "body loaded" : "body", x: -14.5, y: -10, width: 29, height: 20, rx: 3.5 }),
     svg("text", { class: cargo ? "label loaded" : "label", y: -1.5 }, label),
     svg("rect", { class: "trough", x: -12, y: 5, width: 24, height: 3.5 }),
-    svg("rect", { class: batteryTone(battery, site), x: -12, y: 5, width: (0.24 * Math.max(0, battery)).toFixed(1), height: 3.5 }),
-    hasBadge && svg("g", { class: "badge", transform: "translate(12 -12)" }, svg("circle", { r: 6.5 }), svg("text", {}, SIGNS[state])),
+    svg("rect", {
+      class: batteryTone(battery, site),
+      x: -12,
+      y: 5,
+      width: (0.24 * Math.max(0, battery)).toFixed(1),
+      height: 3.5,
+    }),
+    hasBadge &&
+      svg(
+        "g",
+        { class: "badge", transform: "translate(12 -12)" },
+        svg("circle", { r: 6.5 }),
+        svg("text", {}, SIGNS[state]),
+      ),
   ];
 }
 
@@ -37,14 +49,20 @@ export class Markers {
       const old = before.get(vehicle.id);
       const element = old?.element ?? this.layer.appendChild(svg("g", { "data-vehicle": vehicle.id }));
       const to = { x: vehicle.x, y: vehicle.y, column: 0, row: 0, ...places.get(vehicle.id) };
-      // Going by the node that it has passed keeps a vehicle from cutting the corner.
-      const corner = old && old.node !== vehicle.node && this.site.nodes.get(vehicle.node);
-      const path = [old ? along(old.path, share) : to, ...(corner ? [corner] : []), to];
+      const path = old && glide ? [...rest(old.path, share), ...this.corners(old.node, vehicle.node), to] : [to];
       this.markers.set(vehicle.id, { element, path, node: vehicle.node });
       this.dress(element, vehicle, vehicle.id === selected);
     }
     for (const [id, { element }] of before) if (!this.markers.has(id)) element.remove();
     Object.assign(this, { began: performance.now(), glide });
+  }
+
+  /** The nodes that a vehicle has passed since the last frame. Going by them keeps it on the lanes. */
+  corners(before, now) {
+    const [from, to] = [before, now].map((id) => this.site.nodes.get(id));
+    if (!from || !to || from === to) return [];
+    const skipped = !from.neighbours.includes(to) && from.neighbours.find((node) => node.neighbours.includes(to));
+    return skipped ? [skipped, to] : [to];
   }
 
   dress(element, vehicle, isSelected) {
@@ -67,7 +85,7 @@ export class Markers {
   draw() {
     const [share, size] = [this.share(), this.size];
     for (const { element, path } of this.markers.values()) {
-      const at = along(path, share);
+      const [at] = rest(path, share);
       const [x, y] = this.camera.toScreen(at);
       const place = `translate(${(x + at.column * size).toFixed(1)} ${(y + at.row * ROW * size).toFixed(1)})`;
       const transform = `${place} scale(${(size / WIDTH).toFixed(3)})`;
@@ -79,17 +97,20 @@ export class Markers {
 
 const between = (from, to, share) => from + (to - from) * share;
 
-function along(path, share) {
+/** What is left of a path after a share of its length. It begins with the place that has been reached. */
+function rest(path, share) {
+  const [first, last] = [path[0], path.at(-1)];
   const lengths = path.slice(1).map((point, leg) => Math.hypot(point.x - path[leg].x, point.y - path[leg].y));
-  const driven = share * lengths.reduce((a, b) => a + b);
-  const leg = lengths.length > 1 && driven > lengths[0] ? 1 : 0;
-  const part = lengths[leg] ? (driven - leg * lengths[0]) / lengths[leg] : 1;
-  return {
-    x: between(path[leg].x, path[leg + 1].x, part),
-    y: between(path[leg].y, path[leg + 1].y, part),
-    column: between(path[0].column, path.at(-1).column, share),
-    row: between(path[0].row, path.at(-1).row, share),
-  };
+  const aside = { column: between(first.column, last.column, share), row: between(first.row, last.row, share) };
+  let driven = share * lengths.reduce((a, b) => a + b, 0);
+  for (const [leg, length] of lengths.entries()) {
+    if (driven < length) {
+      const [x, y] = ["x", "y"].map((axis) => between(path[leg][axis], path[leg + 1][axis], driven / length));
+      return [{ x, y, ...aside }, ...path.slice(leg + 1)];
+    }
+    driven -= length;
+  }
+  return [{ ...last, ...aside }];
 }
 
 /** Vehicles that stand on one node are set out in rows and columns, so that each can be seen. */

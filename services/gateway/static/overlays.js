@@ -42,7 +42,11 @@ export function drawRoute({ way, granted }, camera, size) {
 
 export function drawSelectedPlace({ kind, id }, site, camera, size) {
   if (kind === "lane") {
-    return svg("path", { class: "chosen-lane", d: line(laneEnds(site.lanes.get(id), camera)), "stroke-width": 0.4 * size });
+    return svg("path", {
+      class: "chosen-lane",
+      d: line(laneEnds(site.lanes.get(id), camera)),
+      "stroke-width": 0.4 * size,
+    });
   }
   if (kind !== "station" || !site.stations.has(id)) return null;
   const [cx, cy] = stationPoint(site.nodes.get(site.stations.get(id).node), camera, size);

@@ -16,7 +16,9 @@ export class Recording {
     this.timelines = schedule.vehicles.map((timeline) => ({ ...timeline, steps: this.annotate(timeline) }));
     this.end = this.timelines.reduce((end, { steps }) => Math.max(end, steps.at(-1)?.end ?? 0), 1);
     this.works = this.timelines.flatMap(({ id, steps }) =>
-      steps.filter((step) => step.do !== "move").map((step) => ({ ...step, vehicle: id, action: step.do, task: step.task ?? "" })),
+      steps
+        .filter((step) => step.do !== "move")
+        .map((step) => ({ ...step, vehicle: id, action: step.do, task: step.task ?? "" })),
     );
   }
 
@@ -30,7 +32,13 @@ export class Recording {
       battery = step.do === "swap" ? 100 : before.battery - drain * (step.end - step.start);
       cargo = { load: step.task, unload: "" }[step.do] ?? cargo;
       [node, time] = [step.do === "move" ? step.to : node, step.end];
-      return { ...step, drain, before, after: { node, cargo, battery }, station: this.site.nodes.get(node).station?.id ?? node };
+      return {
+        ...step,
+        drain,
+        before,
+        after: { node, cargo, battery },
+        station: this.site.nodes.get(node).station?.id ?? node,
+      };
     });
   }
 
@@ -43,7 +51,9 @@ export class Recording {
   }
 
   vehiclesAt(time) {
-    const present = this.timelines.filter(({ joined_at = -Infinity, left_at = Infinity }) => joined_at <= time && time <= left_at);
+    const present = this.timelines.filter(
+      ({ joined_at = -Infinity, left_at = Infinity }) => joined_at <= time && time <= left_at,
+    );
     return present.map((timeline) => {
       const vehicle = this.stateOf(timeline, time);
       const isFlat = time >= (timeline.flat_at ?? Infinity);
@@ -58,19 +68,36 @@ export class Recording {
     if (!step || step.start > time) {
       const { node, cargo, battery } = last?.after ?? { node: timeline.start, cargo: "", battery: timeline.battery };
       const level = battery - this.spec.drain_standing * (time - (last?.end ?? timeline.joined_at ?? 0));
-      const text = step ? `waits at ${node} for ${duration(step.start - time)} more` : `is parked at ${node}, with nothing to do`;
+      const text = step
+        ? `waits at ${node} for ${duration(step.start - time)} more`
+        : `is parked at ${node}, with nothing to do`;
       return { ...this.standingOn(node), cargo, battery: level, state: step ? "waiting" : "idle", text };
     }
     const { node, cargo } = step.before;
     const battery = step.before.battery - step.drain * (time - step.start);
     if (step.do !== "move") {
       const [state, doing] = AT_WORK[step.do];
-      return { ...this.standingOn(node), cargo, battery, state, text: `${doing(step.station)}, ${duration(step.end - time)} left` };
+      return {
+        ...this.standingOn(node),
+        cargo,
+        battery,
+        state,
+        text: `${doing(step.station)}, ${duration(step.end - time)} left`,
+      };
     }
     const [from, to] = [step.from, step.to].map((id) => this.site.nodes.get(id));
     const share = (time - step.start) / (step.end - step.start);
     const [x, y] = [from.x + share * (to.x - from.x), from.y + share * (to.y - from.y)];
-    return { x, y, node, on_node: false, cargo, battery, state: "driving", text: `is driving on ${stretch(step.from, step.to)}` };
+    return {
+      x,
+      y,
+      node,
+      on_node: false,
+      cargo,
+      battery,
+      state: "driving",
+      text: `is driving on ${stretch(step.from, step.to)}`,
+    };
   }
 
   standingOn(node) {
@@ -82,7 +109,8 @@ export class Recording {
   routeOf(vehicle, time) {
     const { steps } = this.timelines.find(({ id }) => id === vehicle.id);
     const way = [vehicle];
-    for (let number = firstUnfinished(steps, time); steps[number]?.do === "move"; number++) way.push(this.site.nodes.get(steps[number].to));
+    for (let number = firstUnfinished(steps, time); steps[number]?.do === "move"; number++)
+      way.push(this.site.nodes.get(steps[number].to));
     return { way: way.map(({ x, y }) => [x, y]), granted: 0 };
   }
 }

@@ -95,6 +95,8 @@ class Replay {
 }
 
 walkListsWithArrows();
-const file = await fetch("/replay.json").then((response) => response.json()).catch(() => null);
+const file = await fetch("/replay.json")
+  .then((response) => response.json())
+  .catch(() => null);
 if (file) new Replay(file);
 else show(byId("link"), "The recording cannot be fetched. Is quayline view still running?");

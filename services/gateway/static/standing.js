@@ -31,5 +31,7 @@ export function standingList(session) {
     return html("li", { "data-key": kind + id }, text, kind in ENDED_BY && actionButton(session, ENDED_BY[kind], id));
   };
   const { standing } = session.frame;
-  return standing.length ? html("ul", { class: "standing" }, standing.map(entry)) : hint("Nothing is closed or paused.");
+  return standing.length
+    ? html("ul", { class: "standing" }, standing.map(entry))
+    : hint("Nothing is closed or paused.");
 }

@@ -12,7 +12,7 @@ export async function readFrames(onFrame) {
   try {
     const response = await request("/console/live", { signal: connection.signal });
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = ""; !document.hidden; ) {
+    for (let rest = ""; !document.hidden;) {
       const { value, done } = await reader.read().catch(() => ({ done: true }));
       if (done) return;
       clearTimeout(watchdog);

@@ -26,7 +26,9 @@ export class BatteriesView {
 
   show() {
     const { frame, site, selected } = this.session;
-    const lowestFirst = [...frame.vehicles].sort((a, b) => (a.battery ?? 101) - (b.battery ?? 101) || byName(a.id, b.id));
+    const lowestFirst = [...frame.vehicles].sort(
+      (a, b) => (a.battery ?? 101) - (b.battery ?? 101) || byName(a.id, b.id),
+    );
     const chosen = selected?.kind === "vehicle" ? selected.id : lowestFirst[0]?.id;
     const row = (vehicle) => ({
       key: vehicle.id,
@@ -38,9 +40,15 @@ export class BatteriesView {
         vehicle.swap_station ? nextSwap(vehicle) : NOTHING,
       ],
     });
-    show(byId("battery-list"), table(["Vehicle", "Level", "Drain", "Next swap"], lowestFirst.map(row), "No vehicle has reported yet."));
+    show(
+      byId("battery-list"),
+      table(["Vehicle", "Level", "Drain", "Next swap"], lowestFirst.map(row), "No vehicle has reported yet."),
+    );
     const stations = frame.swap_stations.map((station) => this.stationRow(station));
-    show(byId("swap-stations"), table(["Station", "State", "Stock", "Queue"], stations, "The site has no swap station."));
+    show(
+      byId("swap-stations"),
+      table(["Station", "State", "Stock", "Queue"], stations, "The site has no swap station."),
+    );
     if (chosen !== this.chosen) {
       this.chosen = chosen;
       this.showPast();
@@ -54,7 +62,11 @@ export class BatteriesView {
     const doing = word(state) === "swapping" ? `swapping, ${percent(100 * progress)}` : word(state);
     const closed = isInForce(this.session, "CLOSE_STATION", id) && "closed";
     const stock = charged === undefined ? "not counted" : `${charged} charged, ${ready_times.length} charging`;
-    const cells = [[closed, doing, problem].filter(Boolean).join(", "), stock, html("span", { class: "wraps" }, queue.length ? queue : NOTHING)];
+    const cells = [
+      [closed, doing, problem].filter(Boolean).join(", "),
+      stock,
+      html("span", { class: "wraps" }, queue.length ? queue : NOTHING),
+    ];
     return { key: id, cells: [pick("station", id), ...cells] };
   }
 
@@ -65,8 +77,17 @@ export class BatteriesView {
     show(byId("levels-of"), chosen && `bold line: ${chosen}${session.selected?.id === chosen ? "" : ", the lowest"}`);
     const row = ({ vehicle, station, start, battery: level, reason }) => ({
       key: `${vehicle} ${start}`,
-      cells: [relative(Math.min(-1, start - session.frame.now)), pick("vehicle", vehicle), station, percent(level), reason || NOTHING],
+      cells: [
+        relative(Math.min(-1, start - session.frame.now)),
+        pick("vehicle", vehicle),
+        station,
+        percent(level),
+        reason || NOTHING,
+      ],
     });
-    show(byId("swaps"), table(["When", "Vehicle", "At", "From", "Why"], past.swaps.map(row), "No battery has been swapped yet."));
+    show(
+      byId("swaps"),
+      table(["When", "Vehicle", "At", "From", "Why"], past.swaps.map(row), "No battery has been swapped yet."),
+    );
   }
 }

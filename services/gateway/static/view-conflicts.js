@@ -82,8 +82,14 @@ export class ConflictsView {
       return { key: node, cells: [rank + 1, [pick("node", node), station && ` (${station.id})`], waits, share] };
     };
     this.map.showScene({ lost });
-    show(byId("conflict-log"), table(["Began", "Vehicle", "Waited", "For", "At", "Kind"], conflicts.map(wait), "No such conflict."));
-    show(byId("worst-places"), table(["#", "Node", "Waits", "Time lost"], lost.slice(0, MOST_PLACES).map(place), "No time was lost."));
+    show(
+      byId("conflict-log"),
+      table(["Began", "Vehicle", "Waited", "For", "At", "Kind"], conflicts.map(wait), "No such conflict."),
+    );
+    show(
+      byId("worst-places"),
+      table(["#", "Node", "Waits", "Time lost"], lost.slice(0, MOST_PLACES).map(place), "No time was lost."),
+    );
     const shown = total(1) > conflicts.length ? `; the latest ${conflicts.length} are listed` : "";
     show(byId("conflict-total"), `${count(total(1), "wait")}, ${duration(total(2))} in all${shown}`);
   }

@@ -18,7 +18,9 @@ function headlines(figures) {
 }
 
 export function figureLine(figures) {
-  return headlines(figures).map(([name, value, meaning]) => html("div", { title: meaning }, html("dt", {}, name), html("dd", {}, value)));
+  return headlines(figures).map(([name, value, meaning]) =>
+    html("div", { title: meaning }, html("dt", {}, name), html("dd", {}, value)),
+  );
 }
 
 export class FiguresView {
@@ -27,21 +29,42 @@ export class FiguresView {
   }
 
   show() {
-    const { frame: { figures }, site } = this.session;
+    const {
+      frame: { figures },
+      site,
+    } = this.session;
     const tile = ([name, value, meaning]) =>
-      html("div", { class: "panel" }, html("dt", {}, name), html("dd", {}, value), html("dd", { class: "meaning" }, meaning));
+      html(
+        "div",
+        { class: "panel" },
+        html("dt", {}, name),
+        html("dd", {}, value),
+        html("dd", { class: "meaning" }, meaning),
+      );
     const chart = (measure) => {
       const row = (crane) => {
         const [part, tone, text] = measure(crane);
         return html("li", {}, html("b", {}, crane.id), bar(part, tone), html("span", {}, text));
       };
-      return figures.cranes.length ? html("ul", { class: "ranking" }, figures.cranes.map(row)) : hint("The site has no quay crane.");
+      return figures.cranes.length
+        ? html("ul", { class: "ranking" }, figures.cranes.map(row))
+        : hint("The site has no quay crane.");
     };
     const most = (crane) => 3600 / site.stations.get(crane.id).seconds;
     const idle = (crane) => crane.idle / (figures.span || 1);
     show(byId("tiles"), headlines(figures).map(tile));
-    show(byId("crane-moves"), chart((crane) => [crane.moves_per_hour / most(crane), "", `${crane.moves_per_hour.toFixed(1)} of ${most(crane).toFixed(0)}`]));
-    show(byId("crane-idle"), chart((crane) => [idle(crane), "warn", `${duration(crane.idle)}, ${share(idle(crane))}`]));
+    show(
+      byId("crane-moves"),
+      chart((crane) => [
+        crane.moves_per_hour / most(crane),
+        "",
+        `${crane.moves_per_hour.toFixed(1)} of ${most(crane).toFixed(0)}`,
+      ]),
+    );
+    show(
+      byId("crane-idle"),
+      chart((crane) => [idle(crane), "warn", `${duration(crane.idle)}, ${share(idle(crane))}`]),
+    );
     show(byId("figures-span"), `without a vehicle, in the last ${duration(figures.span)}`);
   }
 }

@@ -28,7 +28,11 @@ export class MapView {
     if (frame !== this.frame) {
       // A glide a little longer than the last gap is still under way when the next frame comes.
       const gap = performance.now() - this.heardAt;
-      Object.assign(this, { frame, heardAt: performance.now(), glide: gap < MOST_MILLISECONDS_TO_GLIDE ? 1.15 * gap : 0 });
+      Object.assign(this, {
+        frame,
+        heardAt: performance.now(),
+        glide: gap < MOST_MILLISECONDS_TO_GLIDE ? 1.15 * gap : 0,
+      });
     }
     map.showVehicles(frame.vehicles, this.glide, vehicle);
     map.showScene({ standing: frame.standing, selected });

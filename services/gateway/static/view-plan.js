@@ -41,7 +41,10 @@ export class PlanView {
     const [{ now }, past] = [frame, Number(byId("gantt-span").value)];
     const rows =
       byId("gantt-rows").value === "vehicles"
-        ? frame.vehicles.map(({ id }) => id).sort(byName).map((id) => ({ kind: "vehicle", id }))
+        ? frame.vehicles
+            .map(({ id }) => id)
+            .sort(byName)
+            .map((id) => ({ kind: "vehicle", id }))
         : site.ofKind(byId("gantt-rows").value).map((id) => ({ kind: "station", id }));
     const axis = { from: now - past, to: now + past / 2, now, zero: now, label: (time) => offset(time - now) };
     show(byId("gantt"), gantt(rows, worksOf(this.work, frame, site), axis, selected, byId("gantt").clientWidth));
@@ -52,7 +55,11 @@ export class PlanView {
   showTasks() {
     const [{ frame, selected }, { tasks }] = [this.session, this.work];
     const wanted = byId("task-search").value.trim().toLowerCase();
-    const matches = (task) => [task.id, task.container, task.vehicle, task.source, task.destination, task.state].join(" ").toLowerCase().includes(wanted);
+    const matches = (task) =>
+      [task.id, task.container, task.vehicle, task.source, task.destination, task.state]
+        .join(" ")
+        .toLowerCase()
+        .includes(wanted);
     const row = ({ id, container, source, destination, state, vehicle, problem, due, expected, first_expected }) => ({
       key: id,
       selected: selected?.kind === "task" && selected.id === id,
@@ -61,7 +68,7 @@ export class PlanView {
         `${source} → ${destination}`,
         problem ? html("span", { class: "warn", title: problem }, "! held up") : state,
         pick("vehicle", vehicle) || NOTHING,
-        expected ? relative(Math.max(0, expected - frame.now)) : NOTHING,
+        expected ? (expected > frame.now + 1 ? relative(expected - frame.now) : "now") : NOTHING,
         expected && first_expected ? slip(expected - first_expected) : NOTHING,
         due ? dueIn(due, Math.max(expected, frame.now), frame.now) : NOTHING,
       ],
@@ -70,17 +77,25 @@ export class PlanView {
     const ifEmpty = wanted ? "No listed task matches. Enter looks the id up among all tasks." : "No task is open.";
     show(byId("tasks"), table(headings, tasks.filter(matches).map(row), ifEmpty));
     const open = frame.figures.backlog;
-    show(byId("task-total"), tasks.length >= this.work.most_tasks ? `the oldest ${tasks.length} of ${open}` : tasks.length);
+    show(
+      byId("task-total"),
+      tasks.length >= this.work.most_tasks ? `the oldest ${tasks.length} of ${open}` : tasks.length,
+    );
   }
 }
 
-const slip = (seconds) => (Math.abs(seconds) < SECONDS_ON_TIME ? "as planned" : `${duration(seconds)} ${seconds > 0 ? "later" : "earlier"}`);
-const dueIn = (due, delivery, now) => html("span", { class: delivery > due && "bad" }, relative(due - now), delivery > due && ", late");
+const slip = (seconds) =>
+  Math.abs(seconds) < SECONDS_ON_TIME ? "as planned" : `${duration(seconds)} ${seconds > 0 ? "later" : "earlier"}`;
+const dueIn = (due, delivery, now) =>
+  html("span", { class: delivery > due && "bad" }, relative(due - now), delivery > due && ", late");
 
 /** What was done, what is being done, and what the plan holds. */
 function worksOf({ jobs, deliveries, tasks }, { now, vehicles }, site) {
   const seconds = (station) => site.stations.get(station)?.seconds ?? 0;
-  const promises = new Map([...deliveries.map((it) => [it.task, it.first_expected]), ...tasks.map((it) => [it.id, it.first_expected])]);
+  const promises = new Map([
+    ...deliveries.map((it) => [it.task, it.first_expected]),
+    ...tasks.map((it) => [it.id, it.first_expected]),
+  ]);
   const works = jobs.flatMap((job) => {
     if (job.end !== null) return job;
     const rest = { ...job, start: now, end: Math.max(now, job.start + seconds(job.station)), isAhead: true };
@@ -92,10 +107,14 @@ function worksOf({ jobs, deliveries, tasks }, { now, vehicles }, site) {
   };
   for (const { id, vehicle, source, destination, state, loading, expected } of tasks) {
     if (state === "assigned" && loading) plan(vehicle, source, "load", id, loading);
-    if (vehicle && state !== "unloading" && expected) plan(vehicle, destination, "unload", id, expected - seconds(destination));
+    if (vehicle && state !== "unloading" && expected)
+      plan(vehicle, destination, "unload", id, expected - seconds(destination));
   }
   for (const { id, state, swap_station, swap_in } of vehicles) {
     if (swap_station && state !== "swapping") plan(id, swap_station, "swap", "", now + swap_in);
   }
-  return works.map((work) => ({ ...work, promised: work.action === "unload" && !work.goesOn ? promises.get(work.task) : null }));
+  return works.map((work) => ({
+    ...work,
+    promised: work.action === "unload" && !work.goesOn ? promises.get(work.task) : null,
+  }));
 }

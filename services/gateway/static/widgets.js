@@ -20,8 +20,16 @@ export function onPick(element, listener) {
 export function table(headings, rows, ifEmpty) {
   if (!rows.length) return hint(ifEmpty);
   const line = ({ key, cells, selected }) =>
-    html("tr", { "data-key": key, class: selected && "selected" }, cells.map((cell) => html("td", {}, cell)));
-  const head = html("tr", {}, headings.map((heading) => html("th", { scope: "col" }, heading)));
+    html(
+      "tr",
+      { "data-key": key, class: selected && "selected" },
+      cells.map((cell) => html("td", {}, cell)),
+    );
+  const head = html(
+    "tr",
+    {},
+    headings.map((heading) => html("th", { scope: "col" }, heading)),
+  );
   return html("table", {}, html("thead", {}, head), html("tbody", {}, rows.map(line)));
 }
 
@@ -29,7 +37,10 @@ export const hint = (text) => html("p", { class: "hint" }, text);
 
 export function bar(share, tone = "") {
   const width = `${(100 * Math.max(0, Math.min(1, share))).toFixed(0)}%`;
-  const parts = [svg("rect", { class: "trough", width: "100%", height: "100%" }), svg("rect", { width, height: "100%" })];
+  const parts = [
+    svg("rect", { class: "trough", width: "100%", height: "100%" }),
+    svg("rect", { width, height: "100%" }),
+  ];
   return svg("svg", { class: `bar ${tone}`, "aria-hidden": "true" }, parts);
 }
 
