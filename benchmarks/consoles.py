@@ -4,7 +4,7 @@ Each console makes the page's own requests: the live stream, and the polling of 
 Drawing is left out, as browsers run on other machines. The gateway asks traffic for its overview in both runs.
 Runs alternate, and the spread of those without a console says how large a difference is only noise.
 
-    python benchmarks/consoles.py [--site deep-sea --vehicles 150 --speed 1 --seconds 60 --rounds 3]
+    python benchmarks/consoles.py [--site deep-sea --vehicles 150 --speed 4 --seconds 60 --rounds 3]
 """
 
 import argparse
@@ -157,7 +157,7 @@ def report(alone: list[Latencies], watched: list[Latencies]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    defaults = {"site": "deep-sea", "vehicles": 150, "speed": 1.0, "seconds": 60.0, "rounds": 3}
+    defaults = {"site": "deep-sea", "vehicles": 150, "speed": 4.0, "seconds": 60.0, "rounds": 3}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     options = parser.parse_args()
