@@ -18,18 +18,16 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from itertools import cycle, islice, pairwise
-
-from prometheus_client.parser import text_string_to_metric_families
+from itertools import cycle, islice
 
 from quayline import QuaylineError, load_site
+from services.bench.rig import Latencies, quantile, read_latencies
 from services.cli.display import note, show_table
 from services.cli.supervisor import quayline
 from services.shell.ports import choose_ports
 from services.shell.settings import LOOPBACK
 
 CONSOLES = 10
-LATENCY = "quayline_report_to_go_seconds"
 SECONDS_TO_START = 240.0
 
 SELECTION = ("selection?vehicle={vehicle}", 0.6)
@@ -40,9 +38,6 @@ POLLS_BY_VIEW = {
     "plan": [SELECTION, ("work", 2.0)],
     "figures": [],
 }
-
-Latencies = Counter[str]
-"""By upper bound, how many were no longer. Under "sum", their microseconds."""
 
 
 def connect(port: int) -> closing[http.client.HTTPConnection]:
@@ -71,14 +66,6 @@ def poll(port: int, stop: threading.Event, path: str, pause: float, vehicle: str
             get(connection, "/console/" + path.format(vehicle=vehicle, hour_ago=hour_ago)).read()
 
 
-def read_latencies(port: int) -> Latencies:
-    with connect(port) as connection:
-        families = text_string_to_metric_families(get(connection, "/metrics").read().decode())
-    samples = {(s.name, s.labels.get("le", "")): s.value for family in families for s in family.samples}
-    buckets = {bound: round(value) for (name, bound), value in samples.items() if name == f"{LATENCY}_bucket"}
-    return Counter(buckets | {"sum": round(1e6 * samples.get((f"{LATENCY}_sum", ""), 0))})
-
-
 @contextmanager
 def running_demo(options: argparse.Namespace) -> Iterator[int]:
     """Yield its HTTP port once vehicles drive. The demo draws its tasks from a fixed seed."""
@@ -94,7 +81,7 @@ def running_demo(options: argparse.Namespace) -> Iterator[int]:
                 raise QuaylineError("the demo did not start")
             time.sleep(0.5)
             with suppress(OSError):
-                is_driving = read_latencies(ports["http"])["+Inf"] > 0
+                is_driving = read_latencies(LOOPBACK, ports["http"])["+Inf"] > 0
         yield ports["http"]
     finally:
         demo.send_signal(signal.SIGINT)
@@ -109,9 +96,9 @@ def measure(options: argparse.Namespace, consoles: int) -> Latencies:
             for polls, vehicle in zip(islice(cycle(POLLS_BY_VIEW.values()), consoles), vehicles, strict=False):
                 readers += [pool.submit(poll, port, stop, *question, vehicle, options.speed) for question in polls]
             time.sleep(options.seconds / 4)
-            before = read_latencies(port)
+            before = read_latencies(LOOPBACK, port)
             time.sleep(options.seconds)
-            latencies = read_latencies(port)
+            latencies = read_latencies(LOOPBACK, port)
         finally:
             stop.set()
         for reader in readers:
@@ -120,16 +107,6 @@ def measure(options: argparse.Namespace, consoles: int) -> Latencies:
     if latencies["+Inf"] <= 0:
         raise QuaylineError("no go was measured; give more --seconds or a lower --speed")
     return latencies
-
-
-def quantile(latencies: Latencies, share: float) -> float:
-    """Interpolated within its bucket, as Prometheus does."""
-    steps = sorted((float(bound), number) for bound, number in latencies.items() if bound not in ("sum", "+Inf"))
-    wanted = share * latencies["+Inf"]
-    for (low, below), (high, upto) in pairwise([(0.0, 0), *steps]):
-        if upto >= wanted:
-            return low + (high - low) * (wanted - below) / (upto - below)
-    return steps[-1][0]
 
 
 def milliseconds(*runs: Latencies) -> list[float]:

@@ -25,6 +25,8 @@ class Start:
     must_swap: bool = False
     keeps_box: bool = False
     """It carries a box that is not in the batch."""
+    post: str = ""
+    """The crane near which it waits if it gets no work."""
 
 
 class Window(NamedTuple):
@@ -105,6 +107,8 @@ class Batch:
     """By swap station with a finite stock: when each of its batteries is charged."""
     horizon: float = math.inf
     """Steps are wanted only for the tasks to which vehicles turn before this. A later plan brings the others."""
+    busy_cranes: Sequence[str] = ()
+    """Those at which new tasks are likely to begin, the likeliest first."""
     presets_crossings: bool = False
     """Whether route keys name the crossings of a ladder, as in the paper."""
     parts_tasks: bool = True

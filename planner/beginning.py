@@ -4,7 +4,7 @@ The other vehicles stay free for tasks that are still to come, and no box waits 
 """
 
 import dataclasses
-import os
+import math
 from bisect import bisect_right
 
 import numpy as np
@@ -14,12 +14,13 @@ from planner.batch import Batch, Carriage
 from planner.budget import Budget, Meter
 from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
+from planner.posts import with_posts
 from planner.problem import NONE, build_problem
 from planner.search import Search
 from planner.solution import USUAL_KEY
 from planner.solve import Solved, solve
 
-_SLOWER_IN_TRAFFIC = float(os.environ.get("PAD", 1.15))
+_SLOWER_IN_TRAFFIC = 1.15
 _EVALUATIONS_FOR_EACH_TASK = 150
 """More gain nothing, as each round goes on from the one before."""
 _SHARE_FOR_SKETCH = 0.3
@@ -29,8 +30,12 @@ _SHARE_FOR_SKETCH = 0.3
 def solve_beginning(network: Network, batch: Batch, algorithm: Algorithm, budget: Budget, seed: int) -> Solved | None:
     """Like `solve`, which it falls back on."""
     problem = build_problem(network, batch)
-    if not (algorithm.sketch and batch.tasks and len(problem.workers)):
+    if not (algorithm.sketch and len(problem.workers)):
         return solve(network, batch, algorithm, budget, seed)
+    if not batch.tasks:
+        return solve(
+            network, dataclasses.replace(batch, starts=with_posts(network, batch, ())), algorithm, budget, seed
+        )
     graph = problem.graph
     travel, haul = ((_SLOWER_IN_TRAFFIC * ways).astype(np.int64) for ways in (graph.travel, graph.haul))
     problem = problem._replace(graph=graph._replace(travel=travel, haul=haul))
@@ -40,7 +45,8 @@ def solve_beginning(network: Network, batch: Batch, algorithm: Algorithm, budget
     algorithm.sketch(search)
     carriages, soon = _carriages(search), _beginning(search)
     tasks = [task for number, task in enumerate(batch.tasks) if number in soon]
-    part = dataclasses.replace(batch, tasks=tasks, running=carriages, horizon=float("inf"))
+    starts = with_posts(network, batch, {carriage.vehicle for carriage in carriages})
+    part = dataclasses.replace(batch, starts=starts, tasks=tasks, running=carriages, horizon=math.inf)
     if not (solved := solve(network, part, _AS_SKETCHED, budget, seed)):
         return solve(network, batch, algorithm, budget, seed)
     routed = {carriage.task: carriage for carriage in solved.carriages}

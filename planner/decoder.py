@@ -23,7 +23,7 @@ from planner.floor import (
 )
 from planner.itinerary import LOAD, MOVE, SWAP, UNLOAD, Itinerary, commit, new_itinerary
 from planner.jit import FOREVER, NEVER, Ints, Row, Table, compiled, filled, inlined, layout
-from planner.network import Graph, Network, ticks
+from planner.network import NEAR, Graph, Network, ticks
 from planner.problem import NONE, Problem
 from planner.route_keys import HOLD, crossing, look_onward, way_in
 from planner.router import Router, find_route, new_router
@@ -250,6 +250,24 @@ def _tend_idle(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
 
 
 @inlined
+def _send_to_posts(problem: Problem, floor: Floor, decoder: Decoder) -> None:
+    """A vehicle that finds no free place near its post keeps the tail that it has."""
+    graph, query = problem.graph, decoder.router.query[0]
+    for number in problem.workers:
+        post = problem.starts[number].post
+        if post != NONE and floor.vehicles[number].free == problem.starts[number].free:
+            within, has_room = graph.stations[post].nearest_buffer + NEAR, False
+            for node in range(len(graph.nodes)):
+                if graph.nodes[node].is_buffer and graph.travel[post, node] <= within:
+                    opens, closes = stay_window(graph, decoder.windows, node, floor.vehicles[number].free, 0, number)
+                    has_room |= opens < NEVER <= closes
+            if has_room:
+                query.within = within
+                _go(problem, floor, decoder, number, post, False)
+                query.within = query.overflow = 0
+
+
+@inlined
 def _note_last_levels(problem: Problem, floor: Floor, itinerary: Itinerary) -> None:
     rules = problem.rules[0]
     for number in problem.workers:
@@ -285,6 +303,9 @@ def finish(problem: Problem, floor: Floor, decoder: Decoder) -> float:
             if not _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, False):
                 return math.inf
     if not _tend_idle(problem, floor, decoder):
+        return math.inf
+    _send_to_posts(problem, floor, decoder)
+    if decoder.windows.used[-1]:
         return math.inf
     _note_last_levels(problem, floor, decoder.itinerary)
     return cost(problem, floor)

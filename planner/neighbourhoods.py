@@ -4,7 +4,7 @@ from planner.chance import below, uniform
 from planner.evolution import is_accepted
 from planner.jit import entry_point
 from planner.moves import NEIGHBOURHOODS, REROUTE, WITHOUT_TRAFFIC, move
-from planner.solution import Solution, copy_solution
+from planner.solution import Solution, copy_solution, sort_order
 from planner.workspace import Workspace, appraise
 
 LOCAL_TRIES = 40
@@ -52,10 +52,4 @@ def put_in_time_order(work: Workspace, solution: Solution) -> None:
     """Copy a solution to the trial, sorted by time. A task that relies on a gap loses it to the least delay."""
     appraise(work, solution)
     copy_solution(solution, work.trial)
-    order, turn = work.trial.order, work.diary.turn
-    for end in range(len(order)):
-        task, position = order[end], end
-        while position > 0 and turn[order[position - 1]] > turn[task]:
-            order[position] = order[position - 1]
-            position -= 1
-        order[position] = task
+    sort_order(work.trial, work.diary.turn)

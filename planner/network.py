@@ -18,13 +18,15 @@ from quayline.site import Site, Station
 UNLIMITED = 1 << 30
 NOWHERE = 1 << 44
 """The travel time to a place that cannot be reached."""
+NEAR = 20 * TICKS_PER_SECOND
+"""A buffer is near a station if it is no more than this further from it than the nearest one."""
 
 # On a ladder, `side` is 0 on the quay and 1 in the yard, and crossings count from 0. All else is OFF_LADDER.
 _NODE = layout("first_lane end_lane room is_buffer blocks_lane side first_rival end_rival")
 _LANE = layout("origin target ticks loaded_ticks follow opposite crossing first_rival end_rival")
 # A lane or a node that is too close to use at the same time; the other of the two fields is -1.
 _RIVAL = layout("lane node")
-_STATION = layout("node ticks changeover first_way end_way")
+_STATION = layout("node ticks changeover first_way end_way nearest_buffer")
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class Network:
         station_table, ways_in = self._stations()
         by_length = sorted(site.lanes, key=lambda ends: site.drive_seconds(*ends))
         travel = self._travel_table("empty")
+        station_table.nearest_buffer = travel[:-1, [self.node_number[node] for node in site.buffers]].min(axis=1)
         self.graph = Graph(
             nodes=self._nodes(),
             lanes=self._lanes(),
@@ -184,7 +187,7 @@ class Network:
             origins = [origin for origin in self._backwards.succ[station.node] if origin in reachable]
             origins = [origin for origin in origins if (origin, station.node) not in self.closure.lanes] or origins
             ways_in += [self.lane_number[origin, station.node] for origin in origins]
-            rows.append((node, ticks(station.seconds), self._changeover(station), first, len(ways_in)))
+            rows.append((node, ticks(station.seconds), self._changeover(station), first, len(ways_in), 0))
         return filled(_STATION, rows), np.array(ways_in, np.int64)
 
     def _changeover(self, station: Station) -> int:

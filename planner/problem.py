@@ -23,7 +23,7 @@ AT_ANY_TIME, AFTER_IMPORTS, IN_SEQUENCE = range(3)
 # A quay crane has two lines, its imports and its sequenced tasks. A task waits in at most one.
 _TASK = layout("source destination release due quay is_import carrier turn line first_ahead end_ahead", "urgency")
 # `worker` is a vehicle's place among the workers, or NONE if it takes no new tasks.
-_START = layout("node free arrived cargo worker must_swap is_loaded", "battery drain")
+_START = layout("node free arrived cargo worker must_swap is_loaded post", "battery drain")
 _DOCK = layout("free user")
 _RULES = layout(
     "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
@@ -61,6 +61,7 @@ def build_problem(network: Network, batch: Batch) -> Problem:
             place.get(number, NONE),
             start.must_swap,
             bool(start.cargo or start.keeps_box),
+            network.station_number[start.post] if start.post else NONE,
             start.battery,
             start.drain,
         )

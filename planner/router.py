@@ -26,7 +26,7 @@ _GOAL = layout("station not_before lane crossing action task loaded")
 # `stage` counts the goals done; `ready` is the soonest that the next one could begin.
 _LABEL = layout("node stage earliest latest arrived work_start parent lane driven ready sibling")
 _HOP = layout("priority remaining label lane time")
-_QUERY = layout("vehicle goals aim parks_loaded labels hops overflow")
+_QUERY = layout("vehicle goals aim within parks_loaded labels hops overflow")
 
 _STAGE_PRIORITY = 1 << 50
 _GAPS_TO_SPARE = 16
@@ -36,7 +36,10 @@ _LABELS_BEFORE_CIRCLES_END = 24
 
 class Router(NamedTuple):
     query: Table
-    """One row. After the last goal the vehicle heads for `aim`, a row of the travel table, and parks."""
+    """One row. After the last goal the vehicle heads for `aim`, a row of the travel table, and parks.
+
+    It parks only where the drive on to the aim is `within` so many ticks, unless that is 0.
+    """
     goals: Table
     labels: Table
     hops: Table
@@ -193,9 +196,15 @@ def _admit(graph: Graph, router: Router) -> None:
 
 
 @inlined
+def _may_park(graph: Graph, router: Router, node: int) -> bool:
+    query = router.query[0]
+    return graph.nodes[node].is_buffer == 1 and (query.within == 0 or graph.travel[query.aim, node] <= query.within)
+
+
+@inlined
 def _is_parked(graph: Graph, router: Router, label: Row) -> bool:
     stands_for_good = label.arrived != NONE and label.latest >= NEVER
-    return label.stage == router.query[0].goals and stands_for_good and graph.nodes[label.node].is_buffer == 1
+    return label.stage == router.query[0].goals and stands_for_good and _may_park(graph, router, label.node)
 
 
 @inlined
@@ -232,7 +241,7 @@ def _set_out(graph: Graph, windows: Windows, router: Router, node: int, time: in
     closes = stay_window(graph, windows, node, time, 0, query.vehicle)[1]
     start = _draft(router, NONE, NONE, node, time, closes - 1)
     start.arrived = time
-    if graph.nodes[node].is_buffer and query.goals == 0 and closes >= NEVER:
+    if query.goals == 0 and closes >= NEVER and _may_park(graph, router, node):
         return True
     _begin_stage(graph, windows, router, start)
     _admit(graph, router)

@@ -5,7 +5,6 @@ few tasks *loose*, and each of those takes the vehicle that suits it best when i
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +19,11 @@ from planner.problem import NONE
 from planner.queues import new_queues
 from planner.search import Search
 from planner.seeding import Taste, list_schedule
-from planner.solution import Solution, copy_solution, repair_order
+from planner.solution import Solution, copy_solution, repair_order, sort_order
 from planner.workspace import Workspace, appraise, note_estimate
 
 _POPULATION = 8
-_HEAT = float(os.environ.get("HEAT", 0.02))
+_HEAT = 0.02
 """As a share of the time that a mean task takes."""
 _TASKS_TIMED_IN_ONE_CALL = 20_000
 _MOVES = np.array([SWAP_ORDER, RELOCATE, RELOCATE, TRADE_PLACES, TRADE_ALIKE, TRADE_TAILS])
@@ -113,15 +112,10 @@ def settle(work: Workspace, loose: Loose, solution: Solution, driving: float, th
 def _sort_by_quay(work: Workspace, solution: Solution) -> None:
     appraise(work, solution)
     copy_solution(solution, work.trial)
-    order, tasks, diary = work.trial.order, work.problem.tasks, work.diary
-    for task in order:
+    tasks, diary = work.problem.tasks, work.diary
+    for task in work.trial.order:
         diary.turn[task] = diary.loads[task] if tasks[task].is_import else diary.unloads[task]
-    for end in range(len(order)):
-        task, position = order[end], end
-        while position > 0 and diary.turn[order[position - 1]] > diary.turn[task]:
-            order[position] = order[position - 1]
-            position -= 1
-        order[position] = task
+    sort_order(work.trial, diary.turn)
 
 
 @entry_point

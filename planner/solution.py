@@ -53,6 +53,18 @@ def copy_solution(source: Solution, target: Solution) -> None:
 
 
 @inlined
+def sort_order(solution: Solution, times: Ints) -> None:
+    """An insertion sort, as the order is nearly right already."""
+    order = solution.order
+    for end in range(len(order)):
+        task, position = order[end], end
+        while position > 0 and times[order[position - 1]] > times[task]:
+            order[position] = order[position - 1]
+            position -= 1
+        order[position] = task
+
+
+@inlined
 def _task_ahead(problem: Problem, repair: Repair, task: int, position: int) -> int:
     """The first task that is not yet placed and that this one must follow at its quay crane, or NONE."""
     row = problem.tasks[task]

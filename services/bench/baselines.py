@@ -5,6 +5,7 @@ import multiprocessing
 import time
 from collections.abc import AsyncIterator, Sequence
 from multiprocessing.synchronize import Event
+from typing import Any
 
 import grpc
 
@@ -45,7 +46,8 @@ def echo_rate(messages: Sequence[bytes]) -> float:
         ready.wait(60)
         with grpc.insecure_channel(f"{LOOPBACK}:{port}", [("grpc.enable_http_proxy", 0)]) as channel:
             began = time.perf_counter()
-            answers = sum(1 for _ in channel.stream_stream("/bench.Echo/Echo")(iter(messages)))
+            method: Any = channel.stream_stream("/bench.Echo/Echo")
+            answers = len(list(method(iter(messages))))
             return answers / (time.perf_counter() - began)
     finally:
         server.terminate()

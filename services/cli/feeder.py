@@ -48,6 +48,8 @@ class Feeder(threading.Thread):
                     self._failure.append(error)
                     return
                 time.sleep(0.5)
+            except ValueError:  # gRPC's word for a client that has been closed: nobody waits for the rest.
+                return
 
     def is_done(self) -> bool:
         """Whether every task has its answer. Raises if the controller is gone for good."""

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 import random
 
 from planner.batch import Carriage, Objective
@@ -26,7 +25,7 @@ from services.planning.weights import Weights
 
 REPLAN_EVERY = 30.0
 """Seconds after which a plan is renewed even without news, unless it is a long one that traffic has whole."""
-_HORIZON = float(os.environ.get("HOR", 120.0))
+_HORIZON = 120.0
 """While news keeps coming, traffic gets only the tasks to which vehicles turn within so many seconds."""
 
 _SHARE_KEPT = 0.6
@@ -57,8 +56,9 @@ class Planning:
     def submit(self, spec: tasks_pb2.TaskSpec, now: float) -> tuple[tasks_pb2.Task, bool]:
         task, is_known = self.ledger.submit(spec, now)
         if not is_known:
-            self._stream.hear(now)
-            self.hear_news(max(now, self.ledger.plain[spec.id].release - NOTICE))
+            plain = self.ledger.plain[spec.id]
+            self._stream.hear(plain.source, now)
+            self.hear_news(max(now, plain.release - NOTICE))
         return task, is_known
 
     def ask_to_cancel(self, request: tasks_pb2.CancelTaskRequest, user: str, now: float) -> None:
@@ -119,6 +119,7 @@ class Planning:
             horizon=math.inf if is_calm and not (reach.closure.lanes or reach.causes) else _HORIZON,
             objective=_objective(self._weights, is_endless),
             sketches=sketches,
+            busy_cranes=self._stream.busy_cranes(now),
             verdicts=verdicts,
             changes=changes,
             seed=self._chance.getrandbits(32),

@@ -50,6 +50,7 @@ class Round:
     objective: Objective
     sketches: bool
     """Whether only the batch's beginning is routed."""
+    busy_cranes: Sequence[str]
     verdicts: Verdicts
     """They take effect once traffic has the plan, and so do the changes."""
     changes: dict[str, tasks_pb2.UpdateTaskRequest]
@@ -95,6 +96,7 @@ class Round:
             running=self.running,
             horizon=self.horizon,
             stocks={station: list(stock.ready) for station, stock in snapshot.stocks.items()},
+            busy_cranes=self.busy_cranes,
             parts_tasks=False,
         )
 

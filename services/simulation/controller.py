@@ -1,7 +1,6 @@
 """Planner, traffic and adapter, joined as their shells join them. Each can crash and start from what it stored."""
 
 import math
-import os
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -27,7 +26,7 @@ from services.traffic.core import Traffic
 
 _THINKING = 0.5
 """Seconds that a planning round takes."""
-_LEAST_EFFORT = float(os.environ.get("EFF", 0.4))
+_LEAST_EFFORT = 0.4
 """A sketch soon after the last one has less to do."""
 _MOST_EFFORT = 20.0
 """A round after a long pause searches up to so many times longer, which is about what a real one does in its time."""

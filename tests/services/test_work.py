@@ -153,3 +153,10 @@ def test_a_box_in_a_vehicles_hands_keeps_its_yard_crane_and_a_wrong_change_chang
     with pytest.raises(RefusedError, match="priority must be from -9 to 9, not 10"):
         change(terminal, "T", priority=10)
     assert (terminal.task("T").spec.yard_crane, terminal.task("T").spec.priority) == ("YC1", 0)
+
+
+def test_an_idle_vehicle_goes_back_to_wait_near_the_crane_that_keeps_getting_work(ladder):
+    tasks = [Task(f"T{n}", "import", "QC5", "YC1", release=800 * n) for n in range(6)]
+    finish(terminal := Terminal(ladder, tasks))
+    waits = [start - task.release for (_, start), task in zip(terminal.loads(), tasks, strict=True)]
+    assert max(waits[3:]) < 45 < min(waits[1:3])
