@@ -58,10 +58,9 @@ def open_estimate(problem: Problem, floor: Floor, diary: Diary) -> None:
 
 
 @inlined
-def _book_gap(problem: Problem, floor: Floor, diary: Diary, station: int, number: int, arrival: int) -> int:
-    """Enter a service in the first gap from `arrival` on, and return its start."""
-    place, vehicle, count = problem.graph.stations[station], floor.vehicles[number], diary.entries[station]
-    stays = vehicle.node == place.node and arrival == vehicle.free
+def find_gap(problem: Problem, diary: Diary, station: int, arrival: int, stays: bool) -> tuple[int, int]:
+    """The start of a service in the first gap from `arrival` on, and its place in the diary."""
+    place, count = problem.graph.stations[station], diary.entries[station]
     start, spacing = arrival, place.ticks + place.changeover
     if not stays:
         start = max(arrival, problem.docks[station].free + place.changeover)
@@ -71,6 +70,15 @@ def _book_gap(problem: Problem, floor: Floor, diary: Diary, station: int, number
         index -= 1
     while index < count and diary.starts[station, index] < start + spacing:
         start, index = diary.starts[station, index] + spacing, index + 1
+    return start, index
+
+
+@inlined
+def _book_gap(problem: Problem, floor: Floor, diary: Diary, station: int, number: int, arrival: int) -> int:
+    """Enter a service in the first gap from `arrival` on, and return its start."""
+    vehicle, count = floor.vehicles[number], diary.entries[station]
+    stays = vehicle.node == problem.graph.stations[station].node and arrival == vehicle.free
+    start, index = find_gap(problem, diary, station, arrival, stays)
     for later in range(count, index, -1):
         diary.starts[station, later] = diary.starts[station, later - 1]
     diary.starts[station, index], diary.entries[station] = start, count + 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.chance import below, uniform
-from planner.estimate import close_estimate, estimate_task, open_estimate
+from planner.estimate import close_estimate, estimate_task, find_gap, open_estimate
 from planner.evolution import admit, evolve, is_accepted, new_population
 from planner.floor import turn_at_quay
 from planner.jit import TICKS_PER_SECOND, Ints, compiled, entry_point, inlined
@@ -31,6 +31,8 @@ _MOVES = np.array([SWAP_ORDER, RELOCATE, RELOCATE, TRADE_PLACES, TRADE_ALIKE, TR
 
 class Loose(NamedTuple):
     tasks: Ints
+    owners: Ints
+    """By task: the vehicle that had it."""
     vehicles: Ints
     """Those that have just taken a loose task. That makes their next one loose too."""
 
@@ -39,11 +41,10 @@ def sketch(search: Search) -> None:
     """Leave the best solution in `search.work.best`, in the order in which the quay cranes serve it."""
     problem, work, draw = search.problem, search.work, search.random.uniform
     size, population, queues = len(problem.tasks), new_population(problem, _POPULATION), new_queues(problem)
-    loose = Loose(np.zeros(size, np.int64), np.zeros(len(problem.starts), np.int64))
+    loose = Loose(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(len(problem.starts), np.int64))
     stations = problem.graph.stations.ticks
     unit = float(np.mean(stations[problem.tasks.source] + stations[problem.tasks.destination])) / TICKS_PER_SECOND
     kept = search.adopt_running_plan(work.trial, in_time_order=False)
-    work.trial.vehicle[work.trial.order[kept:]] = problem.workers[0]
     loose.tasks[work.trial.order[kept:]] = 1
     admit(work, population, work.trial, settle(work, loose, work.trial, 0.5, 0.0))
     admit(work, population, work.trial, list_schedule(work, queues, Taste(driving=0.5), work.trial, kept))
@@ -67,9 +68,10 @@ def sketch(search: Search) -> None:
 def _best_vehicle(work: Workspace, task: int, driving: float, thrift: float) -> int:
     """A second of empty driving costs `driving` seconds of delay, and one of standing about costs `thrift`."""
     graph, floor, row = work.problem.graph, work.floor, work.problem.tasks[task]
-    quay, source = graph.stations[row.quay], graph.stations[row.source]
-    wanted = max(floor.docks[row.quay].free + quay.changeover, turn_at_quay(floor, row))
-    wanted = max(row.release, wanted if row.is_import else wanted - graph.haul[row.quay, source.node] - source.ticks)
+    source = graph.stations[row.source]
+    lead = 0 if row.is_import else source.ticks + graph.haul[row.quay, source.node]
+    soonest = max(max(row.release, source.nearest_buffer) + lead, turn_at_quay(floor, row))
+    wanted = find_gap(work.problem, work.diary, row.quay, soonest, False)[0] - lead
     best, best_score = NONE, math.inf
     for number in work.problem.workers:
         vehicle = floor.vehicles[number]
@@ -84,6 +86,12 @@ def _best_vehicle(work: Workspace, task: int, driving: float, thrift: float) -> 
 @compiled
 def _settle(work: Workspace, loose: Loose, solution: Solution, driving: float, thrift: float) -> float:
     problem, floor, chosen = work.problem, work.floor, 0
+    spare = problem.workers[0]
+    for number in problem.workers:
+        spare = number if problem.starts[number].cargo == NONE else spare
+    for task in solution.order:  # Or the repair would keep a loose task behind its old vehicle's box.
+        loose.owners[task] = solution.vehicle[task]
+        solution.vehicle[task] = spare if loose.tasks[task] else solution.vehicle[task]
     repair_order(problem, solution, work.repair)
     open_estimate(problem, floor, work.diary)
     for number in range(len(loose.vehicles)):
@@ -92,8 +100,9 @@ def _settle(work: Workspace, loose: Loose, solution: Solution, driving: float, t
         number = solution.vehicle[task]
         if (loose.tasks[task] or loose.vehicles[number]) and problem.tasks[task].carrier == NONE:
             best = _best_vehicle(work, task, driving, thrift)
+            number, chosen = loose.owners[task], chosen + 1
             loose.vehicles[number] = 0
-            loose.vehicles[best], solution.vehicle[task], chosen = best != number, best, chosen + 1
+            loose.vehicles[best], solution.vehicle[task] = best != number, best
         loose.tasks[task] = 0
         estimate_task(problem, floor, work.diary, task, solution.vehicle[task])
     cost = close_estimate(problem, floor)

@@ -47,7 +47,7 @@ def flow(lab: Lab) -> Result:
         rows,
         ["ratio"],
         "ide-vns / greedy",
-        [f"In steps of {_FLEET_STEP}, the smallest fleet with which greedy keeps up on deep-sea is {size}."],
+        [] if lab.quick else [f"In steps of {_FLEET_STEP}, the smallest fleet with which greedy keeps up is {size}."],
         misses + above("the ratio with 15 % fewer vehicles", with_fewer / greedy[0], 1),
     )
 

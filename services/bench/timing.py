@@ -41,7 +41,7 @@ def response(lab: Lab) -> Result:
                 before = before or rig.latencies()
             rig.pause(zero + task.release - time.time())
             sent |= {task.id: time.time()} if since >= 0 else {}
-            rig.client.submit_task(task)
+            rig.client.submit_task(task_spec(task))
             if since > scale * _SECONDS_MEASURED:
                 break
         rig.pause(5)

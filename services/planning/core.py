@@ -10,7 +10,7 @@ from quayline.internal.track import Track
 from quayline.internal.v1.traffic_pb2 import TakeSnapshotRequest, TakeSnapshotResponse
 from quayline.task import Task
 from quayline.v1 import operations_pb2, tasks_pb2
-from quayline.v1.events_pb2 import Event
+from quayline.v1.events_pb2 import Event, Work
 from services.alarms import Alarms
 from services.planning.batching import Batching
 from services.planning.cancelling import Cancelling
@@ -18,7 +18,7 @@ from services.planning.changing import Changing
 from services.planning.ledger import Ledger
 from services.planning.reach import Reach
 from services.planning.rounds import Outcome, Round
-from services.planning.sorting import NOTICE, sort_tasks
+from services.planning.sorting import NOTICE, keeps_turn, sort_tasks
 from services.planning.spacing import live_network
 from services.planning.stream import Stream
 from services.planning.weights import Weights
@@ -77,7 +77,8 @@ class Planning:
     def observe(self, event: Event) -> None:
         """Take in one of traffic's events."""
         if event.HasField("work"):
-            self.ledger.observe(event.work, self._scale.seconds(event.time))
+            self._check_turn(event.work, time := self._scale.seconds(event.time))
+            self.ledger.observe(event.work, time)
 
     def snapshot_request(self, ahead: float, lease: float) -> TakeSnapshotRequest:
         withdrawn = [*self.cancelling.wishes, *self.changing.wishes]
@@ -156,6 +157,13 @@ class Planning:
             self._complain(cause, now)
         wait = min(_RETRY * (self._failures // _CAUTIONS), _LONGEST_RETRY) if self._failures % _CAUTIONS == 0 else 0.0
         self.due_at = now + min(max(wait, _SETTLE) * self._scale.speed, REPLAN_EVERY)
+
+    def _check_turn(self, work: Work, now: float) -> None:
+        task = self.ledger.plain.get(work.task)
+        if task and task.sequence is not None and work.finished and work.station == task.quay_crane:
+            earlier = (name for name in self.ledger.numbered_below(task) if keeps_turn(self.ledger, name))
+            text = next((f"has handled {task.id} out of turn, before {name}" for name in earlier), "")
+            self.alarms.set(operations_pb2.ALARM_KIND_PLANNING, task.quay_crane, text, now)
 
     def _flag(self, stuck: dict[str, str], unreachable: dict[str, str], now: float) -> None:
         stuck = {name: cause for name, cause in stuck.items() if name in self.ledger.open}

@@ -118,6 +118,11 @@ class Ledger:
             about = "" if fault[0] == "id" else f"task {quote(spec.id)}: "
             raise RefusedError("INVALID_ARGUMENT", about + fault[1], fault[0])
 
+    def numbered_below(self, task: Task) -> list[str]:
+        """The open tasks of its quay crane with a lower sequence number."""
+        crane, number = task.quay_crane, task.sequence or 0
+        return [name for (other, lower), name in self._numbered.items() if lower < number and other == crane]
+
     def observe(self, work: Work, time: float) -> None:
         task, state = self.open.get(work.task), _STATE_AFTER.get((work.action, work.finished))
         if task and state == tasks_pb2.TASK_STATE_DELIVERED:

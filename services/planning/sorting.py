@@ -63,12 +63,12 @@ def sort_tasks(
         if box_task := ledger.plain.get(cut.cargo):
             crane = diverted.get(cut.cargo) or ledger.open[cut.cargo].return_crane
             found.carried[cut.cargo] = Task(cut.cargo, "import", crane, crane, box_task.release) if crane else box_task
-    found.stuck = [ledger.plain[name] for name in sorted(held_up) if name not in diverted and _keeps_turn(ledger, name)]
+    found.stuck = [ledger.plain[name] for name in sorted(held_up) if name not in diverted and keeps_turn(ledger, name)]
     return found
 
 
-def _keeps_turn(ledger: Ledger, name: str) -> bool:
-    """A sequence waits for a box that is held up on its way to the quay."""
+def keeps_turn(ledger: Ledger, name: str) -> bool:
+    """Whether a task is sequenced, and its quay crane has still to handle it."""
     task = ledger.open.get(name)
     if task is None or task.return_crane or not task.spec.HasField("sequence"):
         return False

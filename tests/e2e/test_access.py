@@ -16,7 +16,7 @@ from tests.support.processes import Background, Up, eventually, free_ports, run
 
 ROLES = ("watch", "submit", "operate")
 CALLS = [f"{service.name}/{method.name}" for service in SERVICES for method in service.methods]
-NEEDS = {"SubmitTask": "submit", "SubmitTasks": "submit", "CancelTask": "submit", "Operate": "operate"}
+NEEDS = dict.fromkeys(("SubmitTask", "SubmitTasks", "CancelTask", "UpdateTask"), "submit") | {"Operate": "operate"}
 READINGS = ("hello", "live", "conflicts", "conflicts.csv", "batteries", "work")
 ROUTES = {f"/console/{name}": ("watch", 200) for name in READINGS}
 ROUTES |= {"/metrics": ("watch", 200), "/console/selection": ("watch", 404), "/console/upload": ("submit", 400)}

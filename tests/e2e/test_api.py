@@ -123,3 +123,14 @@ def test_status_and_cancel_on_the_command_line(up):
     status = json.loads(run("status", "--json", "--server", up.server).stdout)
     assert status["tasks"]["cancelled"] == up.client.count_tasks()[tasks_pb2.TASK_STATE_CANCELLED]
     assert "No vehicle has reported yet." in run("status", "--server", up.server).stdout
+
+
+def test_a_waiting_task_is_changed_from_the_command_line(up):
+    up.client.submit_task(task("changed"))
+    command = "update", "changed", f"--server={up.server}"
+    result = run(*command, "--priority=-3", "--yard-crane=YC2", "--due=2030-01-02T03:04Z")
+    spec = up.client.get_task("changed").spec
+    assert (result.returncode, spec.priority, spec.yard_crane) == (0, -3, "YC2")
+    assert spec.due_time.ToJsonString() == "2030-01-02T03:04:00Z"
+    refused = run(*command, "--yard-crane=QC1")
+    assert (refused.returncode, "yard_crane 'QC1' is not one of this site's" in refused.stderr) == (2, True)

@@ -43,6 +43,13 @@ def test_a_leftover_horizon_is_cancelled_before_the_next_order():
     assert instant(link) == ["cancelOrder"]
 
 
+@pytest.mark.parametrize(("admitted", "actions"), [(None, ["cancelOrder"]), ({"AGV01"}, ["cancelOrder"]), ({"B"}, [])])
+def test_the_order_of_a_vehicle_that_is_not_admitted_is_left_alone(admitted, actions):
+    link = Link(admitted=admitted)
+    link.say(orderId="foreign", nodeStates=HORIZON)
+    assert instant(link) == actions
+
+
 def test_a_retained_online_counts_again_after_the_broker_has_reconnected():
     link = Link()
     header = {key: link.state[key] for key in ("headerId", "timestamp", "version", "manufacturer", "serialNumber")}

@@ -160,3 +160,16 @@ def test_an_idle_vehicle_goes_back_to_wait_near_the_crane_that_keeps_getting_wor
     finish(terminal := Terminal(ladder, tasks))
     waits = [start - task.release for (_, start), task in zip(terminal.loads(), tasks, strict=True)]
     assert max(waits[3:]) < 45 < min(waits[1:3])
+
+
+def test_a_lone_vehicle_delivers_its_box_out_of_turn_if_a_lower_number_comes_late_and_an_alarm_says_so():
+    terminal = Terminal(None, [Task("second", "export", "QC", "YC", sequence=2)]).until(100)
+    terminal.submit(task_spec(Task("first", "export", "QC", "YC", sequence=1)))
+    assert terminal.until(400).open_alarms() == {"QC": "has handled second out of turn, before first"}
+    assert (terminal.until(700).task("first").state, terminal.open_alarms()) == (tasks_pb2.TASK_STATE_DELIVERED, {})
+
+
+def test_in_a_stream_an_import_uses_the_time_before_an_export_comes_to_its_crane():
+    tasks = [Task("out", "export", "QC1", "YC20", release=40), Task("in", "import", "QC1", "YC2", release=60)]
+    finish(terminal := Terminal(load_site("deep-sea"), [Task("first", "import", "QC9", "YC30"), *tasks], 40))
+    assert at_quay(terminal, tasks, "QC1") == ["in", "out"]

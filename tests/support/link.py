@@ -18,11 +18,11 @@ STATE = "uagv/v2/quayline/AGV01/state"
 class Link:
     """An adapter and one virtual vehicle on `west`, with a test in the place of traffic and broker."""
 
-    def __init__(self, version="2.1.0", profiles=None):
+    def __init__(self, version="2.1.0", profiles=None, admitted=None):
         self.track, self.now, self.report, self.state = Track(crossing()), 0.0, None, None
         self.fleet = VirtualFleet(self.track.site, 1, TimeScale(), 0.0, versions=[version])
         self.adapter, self.topic = (
-            Adapter(self.track, TimeScale(), profiles),
+            Adapter(self.track, TimeScale(), profiles, admitted),
             self.fleet.vehicles["AGV01"].topic[:-5] + "state",
         )
         self.adapter.clear([], 0.0)
