@@ -131,6 +131,8 @@ def block_drive(
     """Eq. 20: nobody comes the other way. Nobody overtakes or follows too closely either."""
     lane = graph.lanes[number]
     catching_up = lane.loaded_ticks - lane.ticks
+    if provisional:  # Others' spans reckon with a loaded vehicle, and must not take this way from its owner.
+        leave = max(leave, enter + lane.loaded_ticks + (catching_up > 0))
     if lane.end_rival > lane.first_rival:
         _block_rivals(graph, windows, lane, enter, leave, owner, provisional)
     if lane.follow + catching_up > 0:

@@ -1,3 +1,4 @@
+import dataclasses
 import random
 
 import pytest
@@ -135,3 +136,11 @@ def test_a_plan_delivers_a_box_that_is_due_soon_in_time(ladder):
     tasks = [*paper_tasks(ladder, 12), Task("soon", "import", "QC5", "YC1", due=alone + 30)]
     steps = [step for vehicle in plan(ladder, tasks, 2, evaluations=5000).schedule.vehicles for step in vehicle.steps]
     assert max(step.end for step in steps if step.task == "soon") <= alone + 30
+
+
+@pytest.mark.parametrize("seed", range(0, 120, 2))
+def test_greedy_always_finds_routes_where_loaded_vehicles_are_slower(seed):
+    site, vehicles, tasks = random_case(seed, 40)
+    slower = dataclasses.replace(site.vehicle, speed_loaded=0.6 * site.vehicle.speed, drain_standing=0.001)
+    slower = dataclasses.replace(slower, drain_empty=0.001, drain_loaded=0.001)
+    checked(dataclasses.replace(site, vehicle=slower), tasks, vehicles, algorithm="greedy")
