@@ -1,8 +1,7 @@
 """The people in a simulation: operators who give orders, and the crew who move vehicles by hand."""
 
-from collections.abc import Iterable
-
 from fleet_adapter.virtual.fleet import VirtualFleet
+from quayline.internal.rivals import place_of, rivals_of
 from quayline.v1 import operations_pb2 as pb
 from quayline.v1 import tasks_pb2
 from services.refusal import RefusedError
@@ -130,14 +129,20 @@ class Crew:
                 first = max(known.route.first, known.reached - (body.node is None))
                 steps = [known.route.mark(number).step for number in range(first, known.granted)]
                 touched |= {end for step in steps for end in (step.origin, step.target)}
-            if touched & set(nodes):
+            if touched & self._round(nodes):
                 return False
             room -= body.node == nodes[-1] and not body.is_gone
         return room > 0
 
-    def _fence_off(self, nodes: Iterable[str], name: str, target: str) -> None:
+    def _round(self, nodes: list[str]) -> set[str]:
+        """Some nodes, and the ends of whatever is too close to them or to the lane between them."""
+        rivals, places = rivals_of(self._site), {place_of(a, b) for a in nodes for b in nodes}
+        return {*nodes, *(end for place in places for rival in rivals.get(place, ()) for end in rival)}
+
+    def _fence_off(self, nodes: list[str], name: str, target: str) -> None:
         """Close the lanes round some nodes until the controller has placed a vehicle on its target."""
-        ends = {(min(lane), max(lane)) for lane in self._site.lanes if set(lane) & set(nodes)}
+        near = self._round(nodes)
+        ends = {(min(lane), max(lane)) for lane in self._site.lanes if set(lane) & near}
         lanes = [lane for lane in sorted(ends) if not self._controller.traffic.controls.find("lane", *lane)]
         for a, b in lanes:
             self.order(pb.OPERATION_KIND_CLOSE_LANE, node=a, next_node=b)
