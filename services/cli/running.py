@@ -20,11 +20,11 @@ from services.cli import options
 from services.cli.controller import Launch, running_controller
 from services.cli.display import count, note
 from services.cli.groups import BrokerLogin, Door, Peers, Terminal, admitted_from
-from services.planning.weights import read_weights
 from services.shell.logs import configure_logs
 from services.shell.settings import Settings
 from services.shell.tasks import stop_signal, until_first_ends
 from services.shell.users import Users
+from services.weights import read_weights
 
 
 class Service(StrEnum):

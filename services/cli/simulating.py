@@ -15,8 +15,8 @@ from services.cli.display import Progress, count, note, printable
 from services.cli.groups import TaskFormat
 from services.cli.offline import prepare_planner
 from services.cli.summary import report_run
-from services.planning.weights import read_weights
 from services.shell.processes import in_processes
+from services.weights import read_weights
 
 _PLOT, _MOST_VEHICLES = "fleet-sizes.png", 1000
 

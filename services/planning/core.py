@@ -21,7 +21,7 @@ from services.planning.rounds import Outcome, Round
 from services.planning.sorting import NOTICE, keeps_turn, sort_tasks
 from services.planning.spacing import live_network
 from services.planning.stream import Stream
-from services.planning.weights import Weights
+from services.weights import Weights
 
 REPLAN_EVERY = 30.0
 """Seconds after which a plan is renewed even without news, unless it is a long one that traffic has whole."""

@@ -6,9 +6,9 @@ from pathlib import Path
 from fleet_adapter.mqtt import Broker
 from fleet_adapter.profiles import Profiles
 from quayline.site import Site
-from services.planning.weights import Weights
 from services.shell.tls import Tls
 from services.shell.users import Users
+from services.weights import Weights
 
 LOOPBACK = "127.0.0.1"
 

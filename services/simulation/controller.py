@@ -19,10 +19,10 @@ from quayline.v1.operations_pb2 import Operation
 from services.planning.core import REPLAN_EVERY, Planning
 from services.planning.ledger import Ledger
 from services.planning.rounds import Outcome, Round
-from services.planning.weights import Weights
 from services.simulation.agenda import Agenda
 from services.traffic.changes import ProgressRow, RouteRow, vehicles_from
 from services.traffic.core import Traffic
+from services.weights import Weights
 
 _THINKING = 0.5
 """Seconds that a planning round takes."""
