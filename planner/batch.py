@@ -89,6 +89,8 @@ class BatteryPolicy:
     """Seconds for which vehicles are kept alive even if the batch ends sooner."""
     top_up: bool = False
     """Whether vehicles left idle below the upper threshold go and swap."""
+    paces_swaps: bool = False
+    """Whether vehicles work on while the stations have a queue, for as long as that is safe. Later plans swap them."""
     single_threshold: float | None = None
     """One fixed level in place of the site's two. The site's lower one is a rule, so it still holds."""
 

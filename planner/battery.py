@@ -6,6 +6,9 @@ only its reserve. Serving the fleet in order of deadline, the k-th vehicle waits
 A task is taken only if that queue could still form when the task ends. Otherwise the vehicles
 in the part of the queue that would be late swap now, one each time the sum says so, which
 spreads the swaps at the stations' own pace.
+
+That sum is cautious, and once a real fleet is a little late by it, every vehicle would be sent to
+queue. So live plans only keep the stations busy, until even a fleet that stood still would be late.
 """
 
 from planner.floor import Floor, next_battery, soonest_service
@@ -14,6 +17,9 @@ from planner.problem import NONE, Problem
 
 _WORTH_SWAPPING_BELOW = 90.0
 """Keeps a fleet that is too large for its stations from swapping for ever."""
+_MOST_SAVED_BY_STANDING = 2.0
+_LEAST_WAIT, _MOST_WAIT = 2, 8
+"""For how many swaps a vehicle may have to wait at a station, with much time to spare and with none."""
 
 
 @inlined
@@ -79,12 +85,17 @@ def rank_by_deadline(problem: Problem, floor: Floor, clock: int) -> None:
 
 
 @inlined
+def _stations_free(problem: Problem, floor: Floor) -> int:
+    first = FOREVER
+    for station in problem.graph.swap_stations:
+        first = min(first, max(floor.docks[station].free, next_battery(problem, floor, station)))
+    return first
+
+
+@inlined
 def _late_part(problem: Problem, floor: Floor, end: int) -> tuple[int, int]:
     """How many ranks hold a vehicle that a queue formed at `end` serves late, and when it must form."""
-    stations_free = FOREVER
-    for station in problem.graph.swap_stations:
-        stations_free = min(stations_free, max(floor.docks[station].free, next_battery(problem, floor, station)))
-    late, must_form = 0, FOREVER
+    stations_free, late, must_form = _stations_free(problem, floor), 0, FOREVER
     for rank in range(len(floor.by_deadline)):
         latest = floor.vehicles[floor.by_deadline[rank]].deadline - rank * problem.rules[0].swap_cycle
         must_form = min(must_form, latest)
@@ -93,6 +104,18 @@ def _late_part(problem: Problem, floor: Floor, end: int) -> tuple[int, int]:
     # Deadlines only move later, so this holds until the next swap.
     floor.tally[0].alarm = must_form if stations_free <= must_form else -FOREVER
     return late, must_form
+
+
+@inlined
+def _time_to_spare(problem: Problem, floor: Floor, end: int) -> int:
+    """How much later than `end` the queue could form if it is reckoned that vehicles stand while they wait in it."""
+    rules, spare = problem.rules[0], FOREVER
+    slower = rules.drain_most / max(rules.drain_standing, rules.drain_most / _MOST_SAVED_BY_STANDING)
+    backlog = max(0, _stations_free(problem, floor) - end)
+    for rank in range(len(floor.by_deadline)):
+        wait = (backlog + rank * rules.swap_cycle) / slower
+        spare = min(spare, floor.vehicles[floor.by_deadline[rank]].deadline - end - int(wait))
+    return spare
 
 
 @compiled
@@ -112,13 +135,21 @@ def next_swap(problem: Problem, floor: Floor, number: int, source: int, start: i
         return NONE, NONE, 0
     rank_by_deadline(problem, floor, start)
     late, must_form = _late_part(problem, floor, end)
+    spare = _time_to_spare(problem, floor, end) if late and rules.paces_swaps else 0
+    tries = 3 * len(problem.graph.swap_stations)
     for rank in range(late):
         other = floor.by_deadline[rank]
         vehicle = floor.vehicles[other]
         if vehicle.cargo == NONE and (other == number or vehicle.free < start):
             onward = source if other == number else anywhere
-            station = best_station(problem, floor, other, onward)[0]
-            place = problem.graph.stations[station]
+            station, back = best_station(problem, floor, other, onward)
+            place, travel = problem.graph.stations[station], problem.graph.travel
+            unhindered = vehicle.free + travel[station, vehicle.node] + place.ticks + travel[onward, place.node]
+            if spare > 0 and back - unhindered > max(_LEAST_WAIT * place.ticks, _MOST_WAIT * place.ticks - spare // 4):
+                floor.tally[0].alarm, tries = end + min(spare, rules.swap_cycle), tries - 1
+                if tries == 0:
+                    break
+                continue
             not_before = max(0, min(must_form, start - place.ticks - problem.graph.travel[onward, place.node]))
             if level_at(problem, vehicle, not_before) < _WORTH_SWAPPING_BELOW:
                 return other, station, not_before

@@ -3,7 +3,6 @@
 import math
 
 from planner.beam import grow, new_beam
-from planner.budget import REHEARSAL
 from planner.jit import TICKS_PER_SECOND
 from planner.search import Search
 from planner.shelf import slot_bytes
@@ -46,7 +45,7 @@ class BeamRuns:
         self._stylist.dress(self._beam, search.decoder, style, search.score.makespan * TICKS_PER_SECOND)
         while level <= self._size:
             before, levels_left = search.spent, self._size + 1 - level
-            if before + levels_left * self._plan_share > limit + 0.03 and search.meter.budget is not REHEARSAL:
+            if before + levels_left * self._plan_share > limit + 0.03 and not search.meter.budget.is_rehearsal:
                 return False
             width = int(min(self._widest, max(1.0, (aim - before) / levels_left / (self._plan_share or math.inf))))
             end = level + max(1, min(levels_left, _PLANS_IN_ONE_CALL // width if self._plan_share else 16))

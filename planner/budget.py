@@ -14,16 +14,14 @@ class Budget:
     """If given, it replaces `seconds`. It counts for each thread."""
     enough: float = math.inf
     """Evaluations after which the search ends even if there is more to spend."""
+    is_rehearsal: bool = False
+    """Runs each phase of an algorithm once, and so compiles all that it needs."""
 
     def __post_init__(self) -> None:
         if not 0 < self.seconds < math.inf:
             raise InputError(f"seconds must be above 0, not {self.seconds:g}")
         if self.evaluations is not None and self.evaluations < 1:
             raise InputError(f"evaluations must be at least 1, not {self.evaluations}")
-
-
-REHEARSAL = Budget(evaluations=1)
-"""Runs each phase of an algorithm once, and so compiles all that it needs."""
 
 
 class Meter:

@@ -26,7 +26,7 @@ _TASK = layout("source destination release due quay is_import carrier turn line 
 _START = layout("node free arrived cargo worker must_swap is_loaded post", "battery drain")
 _DOCK = layout("free user")
 _RULES = layout(
-    "swap_cycle swap_errand look_ahead top_up crossings parts_tasks",
+    "swap_cycle swap_errand look_ahead top_up paces_swaps crossings parts_tasks",
     "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve guarded "
     "makespan_weight delivery_weight empty_weight late_weight idle_weight",
 )
@@ -155,6 +155,7 @@ def _rules(network: Network, batch: Batch) -> Table:
         int(swaps["ticks"].mean()) + ticks(longest_way) if len(swaps) else 0,
         ticks(policy.look_ahead),
         policy.top_up,
+        policy.paces_swaps,
         network.ladder.size * batch.presets_crossings,
         batch.parts_tasks and all(task.sequence is None for task in batch.tasks),
         *(drain / TICKS_PER_SECOND for drain in drains),

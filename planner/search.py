@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from planner.batch import Batch, Carriage
-from planner.budget import REHEARSAL, Meter
+from planner.budget import Meter
 from planner.decoder import Decoder, enlarged, new_decoder
 from planner.itinerary import DROPPED, LOAD, MOVE, SWAP, UNLOAD
 from planner.jit import TICKS_PER_SECOND
@@ -58,7 +58,7 @@ class Search:
     def phase(self, until: float) -> Iterator[float]:
         """Yield the phase's progress from 0 to 1, until that share of the whole budget is spent."""
         begin = spent = self.spent
-        if self.meter.budget is REHEARSAL:
+        if self.meter.budget.is_rehearsal:
             yield 0.0
         stride = 2 * self._routing_share
         while spent + stride / 2 < until:

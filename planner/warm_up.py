@@ -7,7 +7,7 @@ from collections.abc import Callable
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Start
 from planner.beginning import solve_beginning
-from planner.budget import REHEARSAL
+from planner.budget import Budget
 from planner.feasibility import is_hopeless
 from planner.jit import CACHE_FOLDER
 from planner.network import Network
@@ -34,7 +34,7 @@ def warm_up(algorithm: Algorithm, announce: Callable[[str], object] | None = Non
         network = Network(site)
         is_hopeless(network, batch)
         for solver in (solve, solve_beginning):
-            solver(network, batch, algorithm, REHEARSAL, seed=0)
+            solver(network, batch, algorithm, Budget(evaluations=1, is_rehearsal=True), seed=0)
         if compiles and CACHE_FOLDER.is_dir():
             gc.collect()  # The compiler leaves much garbage, and collecting it later would eat into a budget.
             done.touch()

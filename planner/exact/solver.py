@@ -4,7 +4,6 @@ import math
 
 from ortools.sat.python import cp_model
 
-from planner.budget import REHEARSAL
 from planner.exact.routes import RouteModel
 from planner.exact.tasks import TaskModel
 from planner.greedy import greedy
@@ -21,7 +20,7 @@ _EVALUATIONS_IN_A_SECOND = 100_000
 
 def solve_exactly(search: Search) -> None:
     greedy(search)
-    if search.meter.budget is REHEARSAL or search.score.routed == math.inf:
+    if search.meter.budget.is_rehearsal or search.score.routed == math.inf:
         return
     batch, site = search.batch, search.network.site
     horizon = ticks(search.score.makespan)

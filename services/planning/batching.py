@@ -24,7 +24,7 @@ def battery_policy(spec: VehicleSpec, has_sequences: bool = False) -> BatteryPol
     """
     margin = min(2 + (900 + 600 * has_sequences) * spec.drain_standing, 25.0 + 10 * has_sequences)
     forecast_error = min(1 + 200 * spec.drain_standing, 10.0)
-    return BatteryPolicy(margin, forecast_error, guards_margin=True, look_ahead=120.0, top_up=True)
+    return BatteryPolicy(margin, forecast_error, guards_margin=True, look_ahead=120.0, top_up=True, paces_swaps=True)
 
 
 class Batching:

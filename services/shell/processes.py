@@ -1,5 +1,6 @@
 """Spread work that holds the interpreter's lock over the cores."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -12,6 +13,11 @@ Answer = TypeVar("Answer")
 
 def in_processes(work: Callable[[Job], Answer], jobs: Sequence[Job], workers: int | None = None) -> Iterator[Answer]:
     """The answers, in the order of the jobs. Ctrl-C reaches only the caller, who ends the workers."""
-    workers, deaf = max(1, min(len(jobs), workers or os.cpu_count() or 1)), (signal.SIGINT, signal.SIG_IGN)
-    with multiprocessing.get_context("spawn").Pool(workers, signal.signal, deaf) as pool:
+    workers = max(1, min(len(jobs), workers or os.cpu_count() or 1))
+    with multiprocessing.get_context("spawn").Pool(workers, _prepare, gc.get_threshold()[:1]) as pool:
         yield from pool.imap(work, jobs)
+
+
+def _prepare(collects_after: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(collects_after)

@@ -87,7 +87,7 @@ def _in_the_way(site: Site, vehicles: Mapping[str, Vehicle], vehicle: Vehicle, h
     for mark in hop:
         node = mark.point
         if mark.on_node and site.room(node) < math.inf and (mark.step.stops or site.blocks_lane(node)):
-            others = [other for other in vehicles.values() if other is not vehicle and node in other.held_nodes()]
+            others = [other for other in vehicles.values() if other is not vehicle and other.holds(node)]
             if len(others) >= site.room(node):
                 kind = fleet_pb2.CONFLICT_KIND_BUFFER_FULL if site.nodes[node].places else fleet_pb2.CONFLICT_KIND_CROSS
                 return Need(others[0].id, others[0].reached + 1, 0.0, kind, node)

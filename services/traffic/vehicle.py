@@ -77,6 +77,16 @@ class Vehicle:
         mark = self.route.mark(self.reached) if self.reached < self.granted else None
         return mark if mark and mark.step.action != "move" else None
 
+    def holds(self, node: str) -> bool:
+        """Whether a node is one of `held_nodes`. This is asked of the whole fleet for a single grant."""
+        route = self.route
+        if self.reached == route.first and route.origin == node:
+            return True
+        for mark in route.marks[max(0, self.reached - 1 - route.first) : self.granted - route.first]:
+            if mark.point == node and mark.on_node and mark.step.stops:
+                return True
+        return False
+
     def held_nodes(self) -> list[str]:
         """The nodes on which it stands, or may stand without another grant."""
         route = self.route

@@ -65,3 +65,13 @@ def test_an_idle_vehicle_tops_up_only_below_the_upper_threshold():
     starts = [Start("low", "west", 25), Start("fine", "east", 60)]
     steps = solved(crossing(), Batch(starts, [], battery=BatteryPolicy(look_ahead=100, top_up=True)))
     assert (work(steps["low"]), work(steps["fine"])) == (["swap"], [])
+
+
+def test_a_fleet_that_runs_low_together_keeps_the_station_busy_without_all_queueing(ladder):
+    def sent(battery, paces):
+        starts = [Start(vehicle, node, battery) for vehicle, node in ladder.deal(30).items()]
+        policy = BatteryPolicy(10, look_ahead=120, paces_swaps=paces)
+        return sum("swap" in work(steps) for steps in solved(ladder, Batch(starts, [], battery=policy)).values())
+
+    assert 2 <= sent(50, paces=True) <= 9 < sent(50, paces=False)
+    assert sent(25, paces=True) == 30, "with no time to spare, every vehicle gets its turn at once"

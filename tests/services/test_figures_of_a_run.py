@@ -1,8 +1,8 @@
 import pytest
 
 from quayline import Schedule, Task, Timeline
-from services.planning.weights import Weights, read_weights
 from services.simulation.figures import figures_of, keeps_up
+from services.weights import Weights, read_weights
 from tests.support.sites import steps
 
 
