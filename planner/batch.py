@@ -90,7 +90,7 @@ class BatteryPolicy:
     top_up: bool = False
     """Whether vehicles left idle below the upper threshold go and swap."""
     paces_swaps: bool = False
-    """Whether vehicles work on while the stations have a queue, for as long as that is safe. Later plans swap them."""
+    """Whether the stations call a few vehicles at a time, while the rest work on. Later plans swap those."""
     single_threshold: float | None = None
     """One fixed level in place of the site's two. The site's lower one is a rule, so it still holds."""
 

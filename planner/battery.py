@@ -8,18 +8,13 @@ in the part of the queue that would be late swap now, one each time the sum says
 spreads the swaps at the stations' own pace.
 
 That sum is cautious, and once a real fleet is a little late by it, every vehicle would be sent to
-queue. So live plans only keep the stations busy, until even a fleet that stood still would be late.
+queue. So where `planner.rota` keeps the stations busy, it allows for vehicles standing while they wait.
 """
 
 from planner.floor import Floor, next_battery, soonest_service
 from planner.jit import FOREVER, Row, compiled, inlined
 from planner.problem import NONE, Problem
-
-_WORTH_SWAPPING_BELOW = 90.0
-"""Keeps a fleet that is too large for its stations from swapping for ever."""
-_MOST_SAVED_BY_STANDING = 2.0
-_LEAST_WAIT, _MOST_WAIT = 2, 8
-"""For how many swaps a vehicle may have to wait at a station, with much time to spare and with none."""
+from planner.rota import WORTH_SWAPPING_BELOW
 
 
 @inlined
@@ -31,7 +26,7 @@ def level_at(problem: Problem, vehicle: Row, time: int) -> float:
 @inlined
 def is_worth_topping_up(problem: Problem, vehicle: Row) -> bool:
     rules = problem.rules[0]
-    level = max(min(rules.swap_if_free_below, _WORTH_SWAPPING_BELOW), rules.swap_below)
+    level = max(min(rules.swap_if_free_below, WORTH_SWAPPING_BELOW), rules.swap_below)
     return vehicle.battery < level or vehicle.must_swap == 1
 
 
@@ -85,37 +80,21 @@ def rank_by_deadline(problem: Problem, floor: Floor, clock: int) -> None:
 
 
 @inlined
-def _stations_free(problem: Problem, floor: Floor) -> int:
-    first = FOREVER
-    for station in problem.graph.swap_stations:
-        first = min(first, max(floor.docks[station].free, next_battery(problem, floor, station)))
-    return first
-
-
-@inlined
 def _late_part(problem: Problem, floor: Floor, end: int) -> tuple[int, int]:
     """How many ranks hold a vehicle that a queue formed at `end` serves late, and when it must form."""
-    stations_free, late, must_form = _stations_free(problem, floor), 0, FOREVER
+    stations_free = FOREVER
+    for station in problem.graph.swap_stations:
+        stations_free = min(stations_free, max(floor.docks[station].free, next_battery(problem, floor, station)))
+    late, must_form, share = 0, FOREVER, problem.rules[0].wait_share
+    formed, cycle = end + int(share * max(0, stations_free - end)), int(share * problem.rules[0].swap_cycle)
     for rank in range(len(floor.by_deadline)):
-        latest = floor.vehicles[floor.by_deadline[rank]].deadline - rank * problem.rules[0].swap_cycle
+        latest = floor.vehicles[floor.by_deadline[rank]].deadline - rank * cycle
         must_form = min(must_form, latest)
-        if latest < max(end, stations_free):
+        if latest < formed:
             late = rank + 1
     # Deadlines only move later, so this holds until the next swap.
     floor.tally[0].alarm = must_form if stations_free <= must_form else -FOREVER
     return late, must_form
-
-
-@inlined
-def _time_to_spare(problem: Problem, floor: Floor, end: int) -> int:
-    """How much later than `end` the queue could form if it is reckoned that vehicles stand while they wait in it."""
-    rules, spare = problem.rules[0], FOREVER
-    slower = rules.drain_most / max(rules.drain_standing, rules.drain_most / _MOST_SAVED_BY_STANDING)
-    backlog = max(0, _stations_free(problem, floor) - end)
-    for rank in range(len(floor.by_deadline)):
-        wait = (backlog + rank * rules.swap_cycle) / slower
-        spare = min(spare, floor.vehicles[floor.by_deadline[rank]].deadline - end - int(wait))
-    return spare
 
 
 @compiled
@@ -135,22 +114,14 @@ def next_swap(problem: Problem, floor: Floor, number: int, source: int, start: i
         return NONE, NONE, 0
     rank_by_deadline(problem, floor, start)
     late, must_form = _late_part(problem, floor, end)
-    spare = _time_to_spare(problem, floor, end) if late and rules.paces_swaps else 0
-    tries = 3 * len(problem.graph.swap_stations)
     for rank in range(late):
         other = floor.by_deadline[rank]
         vehicle = floor.vehicles[other]
         if vehicle.cargo == NONE and (other == number or vehicle.free < start):
             onward = source if other == number else anywhere
-            station, back = best_station(problem, floor, other, onward)
-            place, travel = problem.graph.stations[station], problem.graph.travel
-            unhindered = vehicle.free + travel[station, vehicle.node] + place.ticks + travel[onward, place.node]
-            if spare > 0 and back - unhindered > max(_LEAST_WAIT * place.ticks, _MOST_WAIT * place.ticks - spare // 4):
-                floor.tally[0].alarm, tries = end + min(spare, rules.swap_cycle), tries - 1
-                if tries == 0:
-                    break
-                continue
+            station = best_station(problem, floor, other, onward)[0]
+            place = problem.graph.stations[station]
             not_before = max(0, min(must_form, start - place.ticks - problem.graph.travel[onward, place.node]))
-            if level_at(problem, vehicle, not_before) < _WORTH_SWAPPING_BELOW:
+            if level_at(problem, vehicle, not_before) < WORTH_SWAPPING_BELOW:
                 return other, station, not_before
     return NONE, NONE, 0

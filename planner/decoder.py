@@ -236,7 +236,7 @@ def _tend_idle(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
         if not _swap(problem, floor, decoder, swapper, station, not_before):
             return False
     # One vehicle in each bay and one behind it; the next batch sends more.
-    places = 2 * stations * rules.top_up
+    places = 2 * stations * rules.top_up - len(problem.rota)
     rank_by_deadline(problem, floor, 0)
     for number in floor.by_deadline:
         vehicle = floor.vehicles[number]
@@ -285,6 +285,8 @@ def begin(problem: Problem, floor: Floor, decoder: Decoder) -> bool:
     _clear(problem, decoder)
     if not _park_all(problem, floor, decoder):
         return False
+    for call in range(len(problem.rota)):  # One that finds no way keeps its tail, and is called again later.
+        _swap(problem, floor, decoder, problem.rota[call, 0], problem.rota[call, 1], 0)
     for number in problem.workers:
         task = decoder.early[number]
         if task != NONE and not is_worth_topping_up(problem, floor.vehicles[number]):

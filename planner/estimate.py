@@ -50,11 +50,21 @@ def new_diary(problem: Problem) -> Diary:
     )
 
 
+@compiled
+def _swap(problem: Problem, floor: Floor, number: int, station: int, not_before: int) -> None:
+    vehicle = floor.vehicles[number]
+    way = problem.graph.travel[station, vehicle.node]
+    arrival = max(vehicle.free + way, not_before, next_battery(problem, floor, station))
+    book_swap(problem, floor, number, station, soonest_service(problem, floor, station, number, arrival), way)
+
+
 @inlined
 def open_estimate(problem: Problem, floor: Floor, diary: Diary) -> None:
     reset(problem, floor)
     for station in range(len(diary.entries)):
         diary.entries[station] = 0
+    for call in range(len(problem.rota)):
+        _swap(problem, floor, problem.rota[call, 0], problem.rota[call, 1], 0)
 
 
 @inlined
@@ -94,11 +104,7 @@ def _swap_before(problem: Problem, floor: Floor, task: int, number: int) -> None
         swapper, station, not_before = next_swap(problem, floor, number, row.source, load, end)
         if swapper == NONE:
             return
-        vehicle = floor.vehicles[swapper]
-        way = problem.graph.travel[station, vehicle.node]
-        arrival = max(vehicle.free + way, not_before, next_battery(problem, floor, station))
-        start = soonest_service(problem, floor, station, swapper, arrival)
-        book_swap(problem, floor, swapper, station, start, way)
+        _swap(problem, floor, swapper, station, not_before)
 
 
 @inlined

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from planner.jit import FOREVER, TICKS_PER_SECOND, Ints, Row, Table, inlined, layout, table
 from planner.problem import AFTER_IMPORTS, IN_SEQUENCE, NONE, Problem
 
@@ -34,7 +32,7 @@ def new_floor(problem: Problem) -> Floor:
         table(_VEHICLE, len(problem.starts)),
         table(_DOCK, len(problem.graph.stations)),
         table(_TALLY, 1),
-        np.zeros(len(problem.workers), np.int64),
+        problem.workers.copy(),
     )
 
 
@@ -53,8 +51,6 @@ def reset(problem: Problem, floor: Floor) -> None:
         dock, known = floor.docks[number], problem.docks[number]
         dock.free, dock.user, dock.imports_done, dock.swaps = known.free, known.user, 0, 0
         dock.sequence_done = 0
-    for rank in range(len(floor.by_deadline)):
-        floor.by_deadline[rank] = problem.workers[rank]
     tally = floor.tally[0]
     tally.makespan, tally.empty, tally.alarm, tally.delivery, tally.shortfall = 0, 0, -FOREVER, 0.0, 0.0
     tally.dip, tally.late, tally.idle = 0.0, 0, 0

@@ -27,7 +27,8 @@ def _already_sent(search: Search) -> Ints:
     """By task: the vehicle that is on its way to it, or NONE. Dispatching anew would only turn that one round."""
     batch, sent = search.batch, np.full(len(search.batch.tasks), NONE, np.int64)
     waiting = {task.id: number for number, task in enumerate(batch.tasks)}
-    empty = {start.vehicle: n for n, start in enumerate(batch.starts) if start.takes_work and not start.cargo}
+    able = np.setdiff1d(search.problem.workers, search.problem.rota[:, 0]).tolist()
+    empty = {batch.starts[number].vehicle: number for number in able if not batch.starts[number].cargo}
     for carriage in batch.running:
         if carriage.task in waiting and carriage.vehicle in empty:
             sent[waiting[carriage.task]] = empty.pop(carriage.vehicle)

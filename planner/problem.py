@@ -10,12 +10,14 @@ import numpy as np
 from planner.batch import Batch
 from planner.jit import NEVER, TICKS_PER_SECOND, Ints, Table, filled, layout
 from planner.network import Graph, Network, ticks
+from planner.rota import draw_rota
 from planner.urgency import urgency
 from quayline.task import place_in_line
 
 NONE = -1
 
 _SWAPS_FORESEEN = 64
+_MOST_SAVED_BY_STANDING = 2.0
 
 AT_ANY_TIME, AFTER_IMPORTS, IN_SEQUENCE = range(3)
 """When a task may be at its quay crane: its `turn`."""
@@ -27,7 +29,7 @@ _START = layout("node free arrived cargo worker must_swap is_loaded post", "batt
 _DOCK = layout("free user")
 _RULES = layout(
     "swap_cycle swap_errand look_ahead top_up paces_swaps crossings parts_tasks",
-    "drain_standing drain_empty drain_loaded drain_most swap_below swap_if_free_below reserve guarded "
+    "drain_standing drain_empty drain_loaded drain_most wait_share swap_below swap_if_free_below reserve guarded "
     "makespan_weight delivery_weight empty_weight late_weight idle_weight",
 )
 
@@ -44,8 +46,10 @@ class Problem(NamedTuple):
     """`batteries[station, k]` is the soonest that a battery is charged for its k-th swap."""
     workers: Ints
     """The vehicles that take new tasks."""
+    rota: Ints
+    """Rows of a vehicle and the station at which it swaps before all else."""
     rules: Table
-    """One row. Drains are percent for each tick."""
+    """One row. Drains are percent for each tick. A wait for a swap counts as `wait_share` as much hard work."""
 
 
 def build_problem(network: Network, batch: Batch) -> Problem:
@@ -70,7 +74,9 @@ def build_problem(network: Network, batch: Batch) -> Problem:
     tasks, lines = _tasks(network, batch)
     docks, rules = _docks(network, batch), _rules(network, batch)
     fleet, batteries = filled(_START, starts), _batteries(network, batch)
-    return Problem(network.graph, tasks, lines, fleet, docks, batteries, np.array(workers, np.int64), rules)
+    able = np.array(workers, np.int64)
+    rota = draw_rota(network.graph, fleet, docks, batteries, rules, able)
+    return Problem(network.graph, tasks, lines, fleet, docks, batteries, able, rota, rules)
 
 
 def _batteries(network: Network, batch: Batch) -> Ints:
@@ -160,6 +166,7 @@ def _rules(network: Network, batch: Batch) -> Table:
         batch.parts_tasks and all(task.sequence is None for task in batch.tasks),
         *(drain / TICKS_PER_SECOND for drain in drains),
         max(*drains, 1e-6) / TICKS_PER_SECOND,
+        max(spec.drain_standing / max(*drains, 1e-6), 1 / _MOST_SAVED_BY_STANDING) if policy.paces_swaps else 1.0,
         min(lower + policy.forecast_error + 0.01, 99.5),
         upper,
         policy.margin + longest_way * spec.drain_empty,

@@ -45,7 +45,7 @@ def sketch(search: Search) -> None:
     stations = problem.graph.stations.ticks
     unit = float(np.mean(stations[problem.tasks.source] + stations[problem.tasks.destination])) / TICKS_PER_SECOND
     kept = search.adopt_running_plan(work.trial, in_time_order=False)
-    loose.tasks[work.trial.order[kept:]] = 1
+    loose.tasks[work.trial.order[kept:]] = loose.tasks[np.isin(work.trial.vehicle, problem.rota[:, 0])] = 1
     admit(work, population, work.trial, settle(work, loose, work.trial, 0.5, 0.0))
     admit(work, population, work.trial, list_schedule(work, queues, Taste(driving=0.5), work.trial, kept))
     for _ in search.phase(0.1):

@@ -97,15 +97,29 @@ def pace(lab: Lab) -> Result:
 
 
 def growth(lab: Lab) -> Result:
+    """One run, whose first stretch is the baseline for the whole."""
     site, tasks = lab.stream("deep-sea")
-    scenarios = [Scenario(site, repeated(site, tasks, times), FULL_FLEET) for times in (2 if lab.quick else 10, 1)]
+    scenario = Scenario(site, repeated(site, tasks, 2 if lab.quick else 10), FULL_FLEET)
+    warm_up(ALGORITHMS[scenario.algorithm])
+    times, simulation = [time.process_time()], Simulation(scenario)
     rows: list[list[Cell]] = []
-    for scenario, trial in reversed(list(zip(scenarios, try_all(scenarios), strict=True))):
-        size, figures = len(scenario.tasks), sound(lab, scenario, trial).figures
-        rows.append([f"{size} tasks", 1000 * figures.makespan / trial.pace / size, figures.flow_time, trial.swaps])
-    header, ratio = ["stream", "ms for each task", "mean flow time, s", "swaps"], float(rows[1][1]) / float(rows[0][1])
-    findings, misses = [f"The ratio of the times is {ratio:.2f}."], above("that ratio", ratio, 1.5)
-    return Result("Processor time of a whole simulation on deep-sea", header, rows, header[1:2], "ms", findings, misses)
+    for count in range(len(tasks), len(scenario.tasks) + 1, len(tasks)):
+        while simulation.now < scenario.tasks[count - 1].release:
+            simulation.step()
+        times.append(time.process_time())
+        backlog = len(simulation.controller.planning.ledger.open)
+        rows.append([f"up to {count}", 1000 * (times[-1] - times[-2]) / len(tasks), backlog])
+        lab.on_plan()
+    trial = sound(lab, scenario, conclude(simulation, times[0]))
+    header, each = ["tasks", "ms for each task", "open at the end"], 1000 * (times[-1] - times[0]) / len(scenario.tasks)
+    ratio = each / float(rows[0][1])
+    findings = [
+        f"Over all, a task takes {each:.0f} ms, which is {ratio:.2f} times as long as in the first row.",
+        f"The mean flow time is {trial.figures.flow_time:.0f} s, with {trial.swaps} swaps "
+        f"and no battery under {trial.lowest_battery:.1f} %.",
+    ]
+    title = f"Processor time of a long simulation on deep-sea, with {FULL_FLEET} vehicles"
+    return Result(title, header, rows, header[1:2], "ms", findings, above("that ratio", ratio, 1.5))
 
 
 def repeated(site: Site, tasks: list[Task], times: int) -> list[Task]:

@@ -17,14 +17,16 @@ _SHARE_OF_MARGIN_FOR_A_SEQUENCE = 0.3
 """How much of its battery margin a vehicle gives up to keep its box's place in a sequence."""
 
 
-def battery_policy(spec: VehicleSpec, has_sequences: bool = False) -> BatteryPolicy:
+def battery_policy(spec: VehicleSpec, has_sequences: bool = False, paces_swaps: bool = False) -> BatteryPolicy:
     """A vehicle on its way to swap should survive a quarter of an hour behind one that has broken down.
 
     In a sequence it may have waited ten minutes before that, with a box on board.
     """
     margin = min(2 + (900 + 600 * has_sequences) * spec.drain_standing, 25.0 + 10 * has_sequences)
     forecast_error = min(1 + 200 * spec.drain_standing, 10.0)
-    return BatteryPolicy(margin, forecast_error, guards_margin=True, look_ahead=120.0, top_up=True, paces_swaps=True)
+    return BatteryPolicy(
+        margin, forecast_error, guards_margin=True, look_ahead=120.0, top_up=True, paces_swaps=paces_swaps
+    )
 
 
 class Batching:

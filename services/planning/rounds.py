@@ -87,12 +87,13 @@ class Round:
         # A vehicle is let up to its crane only at the release, from a hold point a headway away.
         snapshot, gate = self.snapshot, self.network.site.vehicle.headway
         exits = [Window("", -math.inf, self.network.closure.seconds, *ends) for ends in self.exits]
+        has_sequences = any(task.sequence is not None for task in self.tasks)
         return Batch(
             starts=self.starts,
             tasks=[dataclasses.replace(t, release=t.release + gate) if t.release > 0 else t for t in self.tasks],
             frozen=Frozen(_windows(snapshot.claims), _windows(snapshot.stays), _windows(snapshot.drives) + exits),
             objective=self.objective,
-            battery=battery_policy(self.network.site.vehicle, any(task.sequence is not None for task in self.tasks)),
+            battery=battery_policy(self.network.site.vehicle, has_sequences, paces_swaps=self.sketches),
             running=self.running,
             horizon=self.horizon,
             stocks={station: list(stock.ready) for station, stock in snapshot.stocks.items()},

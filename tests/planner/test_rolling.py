@@ -9,7 +9,7 @@ from planner.batch import Batch, BatteryPolicy, Carriage, Frozen, Start, Window
 from planner.budget import Budget
 from planner.network import Network
 from planner.solve import solve
-from quayline import Task
+from quayline import Task, load_site
 from tests.support.cases import paper_tasks
 from tests.support.sites import crossing
 
@@ -75,3 +75,14 @@ def test_a_fleet_that_runs_low_together_keeps_the_station_busy_without_all_queue
 
     assert 2 <= sent(50, paces=True) <= 9 < sent(50, paces=False)
     assert sent(25, paces=True) == 30, "with no time to spare, every vehicle gets its turn at once"
+
+
+def test_no_station_stands_idle_for_the_lowest_vehicle_of_a_fleet_that_needs_them_all():
+    site = load_site("deep-sea")
+    places = site.deal(150)
+    middle = min(places, key=lambda name: abs(site.nodes[places[name]].x - 1100))
+    starts = [Start(name, node, 39 if name == middle else 40) for name, node in places.items()]
+    steps = solved(site, Batch(starts, [], battery=BatteryPolicy(5, look_ahead=120, paces_swaps=True)))
+    swaps = sorted(step.start for route in steps.values() for step in route if step.do == "swap")
+    assert work(steps[middle]) == []
+    assert 8 <= len(swaps) <= 16 and swaps[3] < 60 and swaps[7] < 240
