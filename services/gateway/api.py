@@ -30,7 +30,7 @@ SERVICES = [
 ]
 LARGEST_REQUEST = 1 << 20
 
-_CALL_SECONDS, _OVERVIEW_SECONDS = 25.0, 2.0
+CALL_SECONDS, _OVERVIEW_SECONDS = 25.0, 2.0
 _METHODS = {f"{service.name}/{method.name}": method for service in SERVICES for method in service.methods}
 
 
@@ -74,7 +74,7 @@ class Api:
         method: Any = peer.channel.unary_unary(f"/quayline.v1.{name}")
         metadata = (*peer.metadata, (USER_HEADER, quote(user.name)))
         try:
-            body = await method(request.SerializeToString(), timeout=_CALL_SECONDS, metadata=metadata)
+            body = await method(request.SerializeToString(), timeout=CALL_SECONDS, metadata=metadata)
         except grpc.aio.AioRpcError as error:
             raise refusal_of(error, peer) from None
         return GetMessageClass(_METHODS[name].output_type).FromString(body)

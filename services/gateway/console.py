@@ -19,12 +19,12 @@ from quayline.v1 import fleet_pb2, tasks_pb2
 from services import spreadsheet
 from services.gateway.api import Api
 from services.gateway.board import MOST_TASKS, Board
+from services.gateway.events import MOST_SUBSCRIBERS
 from services.gateway.explaining import Explainer
 from services.gateway.pages import page_routes
 from services.gateway.uploads import LARGEST_FILE, submit_file
 from services.gateway.web import Web, read_body
 from services.refusal import RefusedError
-from services.shell.journal import MOST_SUBSCRIBERS
 from services.shell.users import User
 
 _LEVELS_OVER = 4 * 3600.0

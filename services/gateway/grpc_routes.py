@@ -1,6 +1,5 @@
 """The public API over gRPC."""
 
-from collections.abc import AsyncIterator
 from functools import partial
 from typing import Any
 
@@ -11,9 +10,10 @@ from grpc_reflection.v1alpha import reflection
 
 from quayline.v1 import events_pb2_grpc
 from services.gateway.access import Access
-from services.gateway.api import SERVICES, Api, Call, refusal_of
+from services.gateway.api import SERVICES, Api, Call
+from services.gateway.events import EventService
+from services.gateway.intake import submit_tasks
 from services.refusal import RefusedError
-from services.shell.journal import EventService
 from services.shell.rpc import Context, header, refuse
 
 
@@ -29,22 +29,11 @@ def add_routes(api: Api, access: Access, server: grpc.aio.Server) -> None:
         except RefusedError as error:
             await refuse(context, error)
 
-    async def submit_tasks(requests: AsyncIterator[bytes], context: Context) -> AsyncIterator[bytes]:
-        method: Any = api.planner.channel.stream_stream("/quayline.v1.TaskService/SubmitTasks")
-        call = method(requests, metadata=api.planner.metadata)
-        try:
-            async for response in call:
-                yield response
-        except grpc.aio.AioRpcError as error:
-            await refuse(context, refusal_of(error, api.planner))
-        finally:
-            call.cancel()
-
     handlers: dict[str, dict[str, Any]] = {service.name: {} for service in SERVICES}
     for name, call in api.calls.items():
         service, method = name.split("/")
         handlers[service][method] = grpc.unary_unary_rpc_method_handler(partial(answer, call))
-    handlers["TaskService"]["SubmitTasks"] = grpc.stream_stream_rpc_method_handler(submit_tasks)
+    handlers["TaskService"]["SubmitTasks"] = grpc.stream_stream_rpc_method_handler(partial(submit_tasks, api.planner))
     server.add_generic_rpc_handlers(
         [grpc.method_handlers_generic_handler(f"quayline.v1.{name}", methods) for name, methods in handlers.items()]
     )

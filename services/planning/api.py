@@ -5,23 +5,26 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 import grpc
+from google.protobuf.message import DecodeError
 
 from quayline._text import quote
+from quayline.internal.v1 import relay_pb2, relay_pb2_grpc
 from quayline.v1 import operations_pb2, operations_pb2_grpc, tasks_pb2_grpc
 from quayline.v1 import tasks_pb2 as pb
 from services.planning.keeper import Keeper
-from services.refusal import RefusedError
+from services.refusal import RefusedError, Status
 from services.shell.paging import read_page, split_page
 from services.shell.rpc import Context, acting_user, refuse
 
-_ANSWERS_IN_FLIGHT = 2000
 _VERDICT_SECONDS = 20.0
-_FULL = "the controller's disk is full, so this was not stored; try again"
-
-_Answers = asyncio.Queue[tuple[asyncio.Future[bool], pb.SubmitTasksResponse] | None]
+_FULL: tuple[Status, str] = "RESOURCE_EXHAUSTED", "the controller's disk is full, so this was not stored; try again"
 
 
-class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.OperatorServiceServicer):
+class TaskService(
+    tasks_pb2_grpc.TaskServiceServicer,
+    relay_pb2_grpc.IntakeServiceServicer,
+    operations_pb2_grpc.OperatorServiceServicer,
+):
     def __init__(self, keeper: Keeper) -> None:
         self._keeper = keeper
 
@@ -29,26 +32,17 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.Operat
         async with _answering(context):
             task, duplicate = self._submit(request.spec)
             response = pb.SubmitTaskResponse(task=task, duplicate=duplicate)
-            await self._confirm(self._keeper.note_change(), request.spec.id)
+            if not (await asyncio.shield(self._keeper.note_change()) or self._keeper.store.find(request.spec.id)):
+                raise RefusedError(*_FULL)
             return response
 
-    async def SubmitTasks(
-        self, requests: AsyncIterator[pb.SubmitTasksRequest], context: Context
-    ) -> AsyncIterator[pb.SubmitTasksResponse]:
-        answers: _Answers = asyncio.Queue(_ANSWERS_IN_FLIGHT)
-        reader = asyncio.create_task(self._read(requests, answers))
-        try:
-            while pending := await answers.get():
-                write, answer = pending
-                try:
-                    if answer.HasField("task"):
-                        await self._confirm(write, answer.id)
-                except RefusedError as error:
-                    answer = pb.SubmitTasksResponse(id=answer.id, refusal=_refusal(error))
-                yield answer
-            await reader
-        finally:
-            reader.cancel()
+    async def Submit(self, request: relay_pb2.SubmitRequest, context: Context) -> relay_pb2.SubmitResponse:
+        answers = [self._answer(body) for body in request.requests]
+        is_stored = await asyncio.shield(self._keeper.note_change())
+        for answer in () if is_stored else answers:
+            if answer.HasField("task") and not self._keeper.store.find(answer.id):
+                answer.CopyFrom(pb.SubmitTasksResponse(id=answer.id, refusal=_refusal(RefusedError(*_FULL))))
+        return relay_pb2.SubmitResponse(answers=[answer.SerializeToString() for answer in answers])
 
     async def GetTask(self, request: pb.GetTaskRequest, context: Context) -> pb.GetTaskResponse:
         async with _answering(context):
@@ -103,7 +97,7 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.Operat
         keeper = self._keeper
         if not keeper.store.has_room() and not keeper.ledger.find(spec.id):
             keeper.note_change()
-            raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
+            raise RefusedError(*_FULL)
         return keeper.core.submit(spec, keeper.clock.now())
 
     async def _await_verdict(self, wish: str, name: str, is_open: Callable[[], bool]) -> None:
@@ -116,26 +110,20 @@ class TaskService(tasks_pb2_grpc.TaskServiceServicer, operations_pb2_grpc.Operat
 
     async def _await_disk(self) -> None:
         if not await asyncio.shield(self._keeper.note_change()):
-            raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
+            raise RefusedError(*_FULL)
 
-    async def _confirm(self, write: asyncio.Future[bool], name: str) -> None:
-        if not ((write.result() if write.done() else await asyncio.shield(write)) or self._keeper.store.find(name)):
-            raise RefusedError("RESOURCE_EXHAUSTED", _FULL)
-
-    async def _read(self, requests: AsyncIterator[pb.SubmitTasksRequest], answers: _Answers) -> None:
+    def _answer(self, body: bytes) -> pb.SubmitTasksResponse:
+        answer = pb.SubmitTasksResponse()
         try:
-            async for request in requests:
-                answer = pb.SubmitTasksResponse(id=request.spec.id)
-                try:
-                    task, answer.duplicate = self._submit(request.spec)
-                    answer.task.CopyFrom(task)
-                except RefusedError as error:
-                    answer.refusal.CopyFrom(_refusal(error))
-                await answers.put((self._keeper.note_change(), answer))
-        except Exception:
-            await answers.put(None)
-            raise
-        await answers.put(None)
+            spec = pb.SubmitTasksRequest.FromString(body).spec
+            answer.id = spec.id
+            task, answer.duplicate = self._submit(spec)
+            answer.task.CopyFrom(task)
+        except DecodeError:
+            answer.refusal.CopyFrom(_refusal(RefusedError("INVALID_ARGUMENT", "the request is no SubmitTasksRequest")))
+        except RefusedError as error:
+            answer.refusal.CopyFrom(_refusal(error))
+        return answer
 
 
 def _refusal(error: RefusedError) -> pb.Refusal:

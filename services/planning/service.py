@@ -15,12 +15,12 @@ import structlog
 from planner.algorithms import find_algorithm
 from planner.budget import Budget
 from planner.warm_up import warm_up
-from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
-from quayline.v1 import events_pb2_grpc, operations_pb2_grpc, tasks_pb2_grpc
+from quayline.internal.v1 import relay_pb2_grpc, traffic_pb2, traffic_pb2_grpc
+from quayline.v1 import operations_pb2_grpc, tasks_pb2_grpc
 from services.planning.api import TaskService
 from services.planning.keeper import Keeper
 from services.planning.store import TaskStore
-from services.shell.journal import EventService
+from services.shell.journal import JournalService
 from services.shell.retention import keep_pruning
 from services.shell.rpc import Health, Peer, serving_peers
 from services.shell.settings import Settings
@@ -121,8 +121,9 @@ async def serve(settings: Settings) -> None:
 
             def add_services(server: grpc.aio.Server) -> None:
                 tasks_pb2_grpc.add_TaskServiceServicer_to_server(api, server)
+                relay_pb2_grpc.add_IntakeServiceServicer_to_server(api, server)
                 operations_pb2_grpc.add_OperatorServiceServicer_to_server(api, server)
-                events_pb2_grpc.add_EventServiceServicer_to_server(EventService(store), server)
+                relay_pb2_grpc.add_JournalServiceServicer_to_server(JournalService(store), server)
 
             await health.set("", False)
             async with serving_peers(settings, settings.planner[1], add_services, health):

@@ -6,41 +6,31 @@ from collections.abc import AsyncIterator, Callable, Iterable
 import grpc
 import structlog
 
-from quayline.client import START_HEADER
 from quayline.internal.names import plain_message
-from quayline.v1 import events_pb2_grpc
-from quayline.v1.events_pb2 import Event, WatchEventsRequest, WatchEventsResponse
+from quayline.internal.v1 import relay_pb2_grpc
+from quayline.internal.v1.relay_pb2 import FollowRequest, FollowResponse
+from quayline.v1.events_pb2 import Event
 from services.shell.database import Database
 from services.shell.rpc import RETRY_SECONDS, Context, Peer
-
-MOST_SUBSCRIBERS = 256
 
 _log = structlog.get_logger()
 
 
-class EventService(events_pb2_grpc.EventServiceServicer):
-    """Each subscriber reads from the disk at its own pace, so a slow one holds up nobody."""
-
+class JournalService(relay_pb2_grpc.JournalServiceServicer):
     def __init__(self, database: Database) -> None:
-        self._database, self._subscribers = database, 0
+        self._database = database
 
-    async def WatchEvents(self, request: WatchEventsRequest, context: Context) -> AsyncIterator[WatchEventsResponse]:
-        last = self._database.last_sequence
-        seen = request.after_sequence if request.HasField("after_sequence") else last
-        if not 0 <= seen <= last:
-            await context.abort(grpc.StatusCode.OUT_OF_RANGE, f"after_sequence must be from 0 to {last}, not {seen}")
-        if self._subscribers >= MOST_SUBSCRIBERS:
-            await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{MOST_SUBSCRIBERS} streams of events are open")
-        self._subscribers += 1
-        context.add_done_callback(self._leave)  # type: ignore[arg-type]
-        await context.send_initial_metadata([(START_HEADER, str(seen))])
+    async def Follow(self, request: FollowRequest, context: Context) -> AsyncIterator[FollowResponse]:
+        await check_position(self._database, seen := request.after_sequence, context)
         while True:
-            for event in await self._database.events_after(seen):
-                seen = event.sequence
-                yield WatchEventsResponse(event=event)
+            events = await self._database.events_after(seen)
+            seen = events[-1].sequence
+            yield FollowResponse(events=events)
 
-    def _leave(self, _context: object) -> None:
-        self._subscribers -= 1
+
+async def check_position(database: Database, seen: int, context: Context) -> None:
+    if not 0 <= seen <= (last := database.last_sequence):
+        await context.abort(grpc.StatusCode.OUT_OF_RANGE, f"after_sequence must be from 0 to {last}, not {seen}")
 
 
 def log_events(events: Iterable[Event]) -> None:
@@ -58,16 +48,17 @@ class Follower:
 
     def __init__(self, peer: Peer, seen: int, take: Callable[[Event], None]) -> None:
         self.seen, self._take = seen, take
-        self._stub, self._metadata = events_pb2_grpc.EventServiceStub(peer.channel), peer.metadata
+        self._stub, self._metadata = relay_pb2_grpc.JournalServiceStub(peer.channel), peer.metadata
         self._moved = asyncio.Event()
 
     async def run(self) -> None:
         while True:
             try:
-                request = WatchEventsRequest(after_sequence=self.seen)
-                async for response in self._stub.WatchEvents(request, wait_for_ready=True, metadata=self._metadata):
-                    self.seen = response.event.sequence
-                    self._take(response.event)
+                request = FollowRequest(after_sequence=self.seen)
+                async for response in self._stub.Follow(request, wait_for_ready=True, metadata=self._metadata):
+                    for event in response.events:
+                        self.seen = event.sequence
+                        self._take(event)
                     self._moved.set()
             except grpc.aio.AioRpcError as error:
                 if error.code() == grpc.StatusCode.OUT_OF_RANGE:

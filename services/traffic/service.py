@@ -11,12 +11,12 @@ import structlog
 
 from quayline.internal.clock import Clock
 from quayline.internal.track import Track
-from quayline.internal.v1 import traffic_pb2, traffic_pb2_grpc
+from quayline.internal.v1 import relay_pb2_grpc, traffic_pb2, traffic_pb2_grpc
 from quayline.internal.v1.traffic_pb2 import ExchangeRequest, ExchangeResponse
-from quayline.v1 import events_pb2_grpc, fleet_pb2, fleet_pb2_grpc, operations_pb2, operations_pb2_grpc
+from quayline.v1 import fleet_pb2, fleet_pb2_grpc, operations_pb2, operations_pb2_grpc
 from services.refusal import RefusedError
 from services.shell.database import StorageError
-from services.shell.journal import EventService, log_events
+from services.shell.journal import JournalService, log_events
 from services.shell.retention import keep_pruning
 from services.shell.rpc import RETRY_SECONDS, Context, Health, acting_user, refuse, serving_peers
 from services.shell.settings import Settings
@@ -182,7 +182,7 @@ async def serve(settings: Settings) -> None:
             traffic_pb2_grpc.add_TrafficServiceServicer_to_server(service, server)
             fleet_pb2_grpc.add_FleetServiceServicer_to_server(service, server)
             operations_pb2_grpc.add_OperatorServiceServicer_to_server(service, server)
-            events_pb2_grpc.add_EventServiceServicer_to_server(EventService(store), server)
+            relay_pb2_grpc.add_JournalServiceServicer_to_server(JournalService(store), server)
 
         await health.set("adapter", False)
         async with serving_peers(settings, settings.traffic[1], add_services, health):

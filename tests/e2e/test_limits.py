@@ -106,3 +106,12 @@ def test_old_history_is_pruned_and_open_tasks_are_not(tmp_path):
         eventually(lambda: "T0" not in [task.spec.id for task in up.client.list_tasks()])
         eventually(lambda: next(up.client.watch_events(after=0)).sequence > 3)
         assert up.client.get_task("T2").state == tasks_pb2.TASK_STATE_QUEUED
+
+
+def test_a_broken_message_in_a_stream_of_tasks_is_refused_in_its_turn_and_the_stream_goes_on(up):
+    nameless = tasks_pb2.SubmitTasksRequest(spec=tasks_pb2.TaskSpec(id="no kind")).SerializeToString()
+    with grpc.insecure_channel(up.server) as channel:
+        stream = channel.stream_stream("/quayline.v1.TaskService/SubmitTasks")(iter([b"\xff\xff", nameless]))
+        answers = [tasks_pb2.SubmitTasksResponse.FromString(body) for body in stream]
+    assert [(answer.id, answer.refusal.field) for answer in answers] == [("", ""), ("no kind", "kind")]
+    assert answers[0].refusal.message == "the request is no SubmitTasksRequest"
