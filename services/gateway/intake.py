@@ -1,21 +1,29 @@
 """Pass a client's stream of tasks on to the planner, in batches of whatever has arrived meanwhile."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable, Sequence
 
 import grpc
 
 from quayline.internal.v1 import relay_pb2, relay_pb2_grpc
 from services.gateway.api import CALL_SECONDS, LARGEST_REQUEST, refusal_of
+from services.refusal import RefusedError
 from services.shell.rpc import Context, Peer, refuse
 from services.shell.tasks import Bell
 
-_MOST_IN_A_BATCH = 500
+MOST_IN_A_BATCH = 500
+
+
+async def submit_batch(planner: Peer, requests: Iterable[bytes]) -> Sequence[bytes]:
+    stub, wish = relay_pb2_grpc.IntakeServiceStub(planner.channel), relay_pb2.SubmitRequest(requests=requests)
+    try:
+        return (await stub.Submit(wish, timeout=CALL_SECONDS, metadata=planner.metadata)).answers
+    except grpc.aio.AioRpcError as error:
+        raise refusal_of(error, planner) from None
 
 
 async def submit_tasks(planner: Peer, requests: AsyncIterator[bytes], context: Context) -> AsyncIterator[bytes]:
-    stub, batch = relay_pb2_grpc.IntakeServiceStub(planner.channel), list[bytes]()
-    arrived, taken = Bell(), Bell()
+    batch, arrived, taken = list[bytes](), Bell(), Bell()
 
     async def read() -> None:
         size = 0
@@ -23,7 +31,7 @@ async def submit_tasks(planner: Peer, requests: AsyncIterator[bytes], context: C
             size = len(request) + (size if batch else 0)
             batch.append(request)
             arrived.ring()
-            while batch and (len(batch) >= _MOST_IN_A_BATCH or size >= LARGEST_REQUEST):
+            while batch and (len(batch) >= MOST_IN_A_BATCH or size >= LARGEST_REQUEST):
                 await taken.wait()
 
     reader = asyncio.create_task(read())
@@ -33,12 +41,12 @@ async def submit_tasks(planner: Peer, requests: AsyncIterator[bytes], context: C
             if not batch:
                 await arrived.wait()
                 continue
-            wish, batch[:] = relay_pb2.SubmitRequest(requests=batch), []
+            whole, batch[:] = list(batch), []
             taken.ring()
-            for answer in (await stub.Submit(wish, timeout=CALL_SECONDS, metadata=planner.metadata)).answers:
+            for answer in await submit_batch(planner, whole):
                 yield answer
         reader.result()
-    except grpc.aio.AioRpcError as error:
-        await refuse(context, refusal_of(error, planner))
+    except RefusedError as error:
+        await refuse(context, error)
     finally:
         reader.cancel()

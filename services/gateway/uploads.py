@@ -4,9 +4,8 @@ import asyncio
 import threading
 import warnings
 from datetime import datetime
+from itertools import islice
 from typing import Any
-
-import grpc
 
 from quayline._tasklist.reader import read_tasks_for
 from quayline.errors import InputError
@@ -14,8 +13,8 @@ from quayline.internal.clock import Clock
 from quayline.internal.names import as_repeat, task_spec
 from quayline.site import Site
 from quayline.task import Task, arrivals, station_kinds
-from quayline.v1 import tasks_pb2, tasks_pb2_grpc
-from services.gateway.api import refusal_of
+from quayline.v1.tasks_pb2 import SubmitTasksRequest, SubmitTasksResponse
+from services.gateway.intake import MOST_IN_A_BATCH, submit_batch
 from services.refusal import RefusedError
 from services.shell.rpc import Peer
 
@@ -29,14 +28,9 @@ async def submit_file(planner: Peer, site: Site, clock: Clock, name: str, data: 
     """Its times count from now. A file with a fault submits nothing."""
     (tasks, doubts), now = await asyncio.to_thread(_read, site, name, data), clock.now()
     specs = (task_spec(task, lambda seconds: clock.stamp(now + seconds), announced=True) for _, task in arrivals(tasks))
-    stub, requests = (
-        tasks_pb2_grpc.TaskServiceStub(planner.channel),
-        (tasks_pb2.SubmitTasksRequest(spec=s) for s in specs),
-    )
-    try:
-        answers = [as_repeat(answer) async for answer in stub.SubmitTasks(requests, metadata=planner.metadata)]
-    except grpc.aio.AioRpcError as error:
-        raise refusal_of(error, planner) from None
+    requests, answers = (SubmitTasksRequest(spec=spec).SerializeToString() for spec in specs), []
+    while batch := list(islice(requests, MOST_IN_A_BATCH)):
+        answers += [as_repeat(SubmitTasksResponse.FromString(body)) for body in await submit_batch(planner, batch)]
     refusals = [answer.refusal.message for answer in answers if answer.HasField("refusal")]
     known = sum(answer.duplicate for answer in answers)
     return {

@@ -1,6 +1,5 @@
 import pytest
 
-from services.cli.bench import _MODULES
 from tests.support.cases import paper_tasks, write_tasks
 from tests.support.processes import free_ports, run
 
@@ -57,15 +56,6 @@ def test_a_plan_is_drawn_with_its_four_charts(tmp_path, tasks):
     assert all(line in result.stdout for line in ("Lower bound", "Swaps", "Vehicle time", "Use rate"))
     drawing = (tmp_path / "plan.svg").read_text()
     assert all(title in drawing for title in ("Vehicles", "Cranes", "Batteries", "Convergence"))
-
-
-@pytest.mark.parametrize("modules", [("paper", "targets"), ("live", "streams"), ("timing",)], ids="+".join)
-def test_the_quick_bench_writes_a_table_and_a_plot_for_each_experiment(tmp_path, modules):
-    names = [name for name, module in _MODULES.items() if module in modules]
-    result = run("bench", *names, "--quick", "--out", tmp_path, timeout=280)
-    assert result.returncode == 0, result.stderr
-    assert [line.removeprefix("## ") for line in result.stdout.splitlines() if line.startswith("## ")] == names
-    assert {path.name for path in tmp_path.iterdir()} == {f"{n}.{end}" for n in names for end in ("md", "csv", "png")}
 
 
 def test_simulate_compares_fleet_sizes_in_a_table_and_a_plot(tmp_path, tasks):

@@ -11,6 +11,9 @@ from quayline.client import Client
 from services.cli.supervisor import quayline
 from services.shell.ports import choose_ports
 
+# A shell's background job ignores Ctrl-C, and so would every command that the tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 def run(*arguments, timeout=200, **env):
     command, env = quayline(*arguments), os.environ | env
@@ -49,7 +52,10 @@ class Background:
 
     def stop(self, number=signal.SIGINT):
         self.process.send_signal(number)
-        return self.process.wait(60)
+        try:
+            return self.process.wait(60)
+        finally:
+            self.process.kill()
 
     def output(self):
         return self.log.read_text()
