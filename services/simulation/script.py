@@ -1,10 +1,9 @@
 """Scripted faults and operator actions, and the TOML file that holds them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from quayline._text import FilePath, quote
-from quayline._toml import Table, read_toml, toml_text
+from quayline._toml import Table, read_toml
 from quayline.errors import InputError
 from quayline.site import Site
 
@@ -75,14 +74,6 @@ def read_script(path: FilePath, site: Site, vehicles: set[str], tasks: set[str])
         except InputError as error:
             raise entry.error(str(error)) from None
     return faults
-
-
-def script_text(faults: Sequence[Fault]) -> str:
-    def entry(fault: Fault) -> dict[str, object]:
-        keys = ["at", "kind", *(key for key in " ".join(KINDS[fault.kind]).split() if getattr(fault, key))]
-        return {key: getattr(fault, key) for key in keys}
-
-    return toml_text({"version": FORMAT_VERSION, "faults": [entry(fault) for fault in faults]})
 
 
 def _read_fault(entry: Table) -> Fault:

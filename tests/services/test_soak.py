@@ -1,12 +1,21 @@
 import pytest
 
 from quayline import InputError
+from quayline._toml import toml_text
 from services.cli.simulating import soak_run
 from services.simulation.drawing import random_scenario
 from services.simulation.engine import Simulation
-from services.simulation.script import KINDS, read_script, script_text
+from services.simulation.script import FORMAT_VERSION, KINDS, read_script
 from services.traffic import dispatch, passage
 from tests.support.sites import crossing
+
+
+def script_text(faults):
+    def entry(fault):
+        keys = ["at", "kind", *(key for key in " ".join(KINDS[fault.kind]).split() if getattr(fault, key))]
+        return {key: getattr(fault, key) for key in keys}
+
+    return toml_text({"version": FORMAT_VERSION, "faults": [entry(fault) for fault in faults]})
 
 
 # 25 adds work at a node that is already released. In 106 one box on board could starve. 143 shuts a vehicle in.
