@@ -61,9 +61,12 @@ class Courier:
         self._is_held_back = now < self._next_sending()
         if self._is_held_back:
             return
+        path = self._writer.lacking(leg, state)
+        if self._parcel and path and path[0][0].sequence_id != self._parcel.order.nodes[0].sequence_id:
+            self._parcel = None  # It was to join a base that the vehicle has lost since, as by a reboot.
         if self._parcel:
             self._parcel.resends += 1
-        elif path := self._writer.lacking(leg, state):
+        elif path:
             # An update id is never used twice, not even that of an update which was rejected.
             known = [
                 number

@@ -117,3 +117,15 @@ def test_garbage_is_refused_and_changes_nothing(topic, payload):
     with pytest.raises(BadMessageError):
         link.adapter.receive(Message(topic, payload), 0)
     assert link.adapter.take_news() is None
+
+
+def test_an_update_that_crosses_a_reboot_is_replaced_by_the_whole_order():
+    link = Link()
+    link.clear(["west", "q", "x"], granted=2)
+    link.talk()
+    link.clear(["west", "q", "x"], granted=3)
+    [(_, update)] = link.sent()
+    link.say(orderId="", nodeStates=[], edgeStates=[], driving=False)
+    link.adapter.tick(link.now + 5)
+    [order] = [body for topic, body in link.sent() if topic == "order"]
+    assert (shape(update)[0][1], shape(order)[0]) == (4, ("west", 0, True))
