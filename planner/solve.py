@@ -5,12 +5,15 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
+
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Carriage
 from planner.budget import Budget, Meter
 from planner.network import Network
-from planner.problem import build_problem
+from planner.problem import NONE, build_problem
 from planner.search import Search
+from planner.solution import copy_solution
 from quayline.schedule import Step
 
 _EXTRA_MARGINS = (3.0, 8.0, 20.0, 40.0)
@@ -48,6 +51,7 @@ def solve(
     history = _records([point for search in searches for point in search.history])
     if best.score.routed == math.inf or (not algorithm.routes_once and best.route(best.work.routed) == math.inf):
         return None
+    _hurry_low_carriers(best)
     final = _rescue_batteries(best)
     carriages, runs_flat = final.carriages(best.work.routed), bool(final.work.floor.tally[0].shortfall > 0)
     if batch.horizon < math.inf:
@@ -69,6 +73,18 @@ def _run(algorithm: Algorithm, searches: list[Search], meter: Meter) -> None:
                 other.result()
         finally:
             meter.stopped = True
+
+
+def _hurry_low_carriers(search: Search) -> None:
+    """A loaded vehicle cannot swap. However short the search was, try delivering the boxes of the lowest first."""
+    tally, starts, work = search.work.floor.tally[0], search.problem.starts, search.work
+    carriers = starts[starts.cargo != NONE]
+    if len(carriers) and (tally.shortfall > 0 or tally.dip > 0):
+        boxes, cost = carriers.cargo[np.argsort(carriers.battery / carriers.drain, kind="stable")], search.score.routed
+        copy_solution(work.routed, work.trial)
+        work.trial.order[:] = np.r_[boxes, work.routed.order[~np.isin(work.routed.order, boxes)]]
+        if search.route(work.trial) >= cost:
+            search.route(work.routed)
 
 
 def _rescue_batteries(search: Search) -> Search:

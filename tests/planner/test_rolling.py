@@ -86,3 +86,11 @@ def test_no_station_stands_idle_for_the_lowest_vehicle_of_a_fleet_that_needs_the
     swaps = sorted(step.start for route in steps.values() for step in route if step.do == "swap")
     assert work(steps[middle]) == []
     assert 8 <= len(swaps) <= 16 and swaps[3] < 60 and swaps[7] < 240
+
+
+def test_a_box_on_a_low_vehicle_jumps_the_running_plan_however_short_the_search():
+    tasks = [*(Task(f"T{number}", "import", "QC", "YC") for number in range(12)), IMPORT]
+    running = [Carriage(n, n, task.id, f"V{n % 4}", n, (0.4, 0.4)) for n, task in enumerate(tasks)]
+    starts = [*(Start(f"V{number}", "west") for number in range(4)), Start("low", "side", 12, free=120, cargo="I")]
+    steps = solved(crossing(), Batch(starts, tasks, running=running), evaluations=2)
+    assert next(step.start for step in steps["low"] if step.do == "unload") < 200
