@@ -154,8 +154,8 @@ class VirtualVehicle:
 
     def _carry_on(self) -> None:
         body, book = self.body, self._book
-        if self._must_drop_order or (self._cancelling and self._is_paused):
-            body.stop_driving()
+        if book.is_busy and (self._must_drop_order or (self._cancelling and self._is_paused)):
+            body.stop_driving()  # Whoever drives it by hand goes on to the node.
         if not body.activity and (self._must_drop_order or self._cancelling):
             book.abandon()
             self._must_drop_order = False
