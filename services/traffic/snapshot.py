@@ -126,7 +126,11 @@ class Snapshot:
             leave, arrive = forecast.start(name, first), forecast.reaches(name, end)
             start = -math.inf if first < self.firm[name] else leave
             message.drives.add(vehicle=name, node=step.origin, target=step.target, start=start, end=arrive)
-            if route.stands_after(first) and first >= vehicle.reached:
+            is_there = first >= vehicle.reached
+            if (step.origin, step.origin) in self._track.rivals:  # These stay taken until the node is cleared.
+                cleared = first + self._track.course(step.origin, step.target, step.coarse).clearing + 1
+                is_there, leave = cleared > vehicle.reached, forecast.reaches(name, cleared)
+            if route.stands_after(first) and is_there:
                 since = self._arrival(name, index)
                 message.stays.add(vehicle=name, node=step.origin, start=since, end=max(leave, 0.0))
 

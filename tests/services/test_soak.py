@@ -19,8 +19,8 @@ def script_text(faults):
 
 
 # 25 adds work at a node that is already released. In 106 one box on board could starve. 143 shuts a vehicle in.
-# 270 reboots a vehicle while it is driven by hand.
-@pytest.mark.parametrize("seed", [*range(9), 25, 106, 143, 270])
+# 270 reboots a vehicle while it is driven by hand. 466 holds one just beyond a node that lies near another lane.
+@pytest.mark.parametrize("seed", [*range(9), 25, 106, 143, 270, 466])
 def test_drawn_sites_tasks_and_faults_pass_the_audit(seed):
     assert soak_run(seed, 50) == []
 
