@@ -20,7 +20,7 @@ from services.shell.processes import in_processes
 from services.simulation.engine import Scenario, Simulation
 from services.simulation.trials import Trial, conclude, try_all
 
-_FLEET_STEP, _FIRST_GUESS = 10, 140
+_FLEET_STEP, _FIRST_GUESS = 10, 160
 _HOPELESS_BACKLOG = 2
 """Open tasks for each vehicle. From then on `greedy` has no choice of vehicle, and only falls further behind."""
 _SHARE_OF_FLEET = 0.85
