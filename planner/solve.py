@@ -10,6 +10,7 @@ import numpy as np
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Carriage
 from planner.budget import Budget, Meter
+from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
 from planner.problem import NONE, build_problem
 from planner.search import Search
@@ -52,7 +53,9 @@ def solve(
     if best.score.routed == math.inf or (not algorithm.routes_once and best.route(best.work.routed) == math.inf):
         return None
     _hurry_low_carriers(best)
-    final = _rescue_batteries(best)
+    # No margin outlasts a closure, and routing a large fleet's swaps for that long takes minutes.
+    closure, makespan = network.closure, best.work.floor.tally[0].makespan / TICKS_PER_SECOND
+    final = best if closure.lanes and makespan >= closure.seconds else _rescue_batteries(best)
     carriages, runs_flat = final.carriages(best.work.routed), bool(final.work.floor.tally[0].shortfall > 0)
     if batch.horizon < math.inf:
         final.keep_beginning(best.work.routed, carriages, batch.horizon)

@@ -22,6 +22,8 @@ class Reach:
         self._feeders: set[str] | None = None
         """The nodes from which the worked part can be reached. None for all."""
         self.exits: list[Ends] = []
+        self._claimed = {claim.node for claim in snapshot.claims if claim.start < self._long <= claim.end}
+        """Nodes that nobody may touch. A vehicle in a buffer there cannot leave it."""
         lanes = self._find_blocked(snapshot)
         if lanes:
             part = self._choose_part(lanes, [cut for cut in snapshot.cuts if self._is_free(cut)], tasks)
@@ -39,11 +41,11 @@ class Reach:
         return next((self.causes[name] for name in stations if name in self.causes), "")
 
     def _is_free(self, cut: Cut) -> bool:
-        return cut.available and cut.free < self._long
+        return cut.available and cut.free < self._long and cut.node not in self._claimed
 
     def _find_blocked(self, snapshot: TakeSnapshotResponse) -> set[Ends]:
         site, long = self._site, self._long
-        nodes = {claim.node for claim in snapshot.claims if claim.start < long <= claim.end}
+        nodes = set(self._claimed)
         stays = [(stay.node, stay.vehicle) for stay in snapshot.stays if stay.start < long <= stay.end]
         stays += [(cut.node, cut.vehicle) for cut in snapshot.cuts if cut.arrived < long <= cut.free]
         self._full = {node for node, count in Counter(node for node, _ in stays).items() if count >= site.room(node)}

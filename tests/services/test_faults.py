@@ -49,6 +49,15 @@ def test_the_task_of_a_vehicle_that_stops_on_its_way_is_handed_on(ladder):
     assert (terminal.until(600).task("T").vehicle, terminal.task("T").HasField("finish_time")) == ("AGV01", True)
 
 
+@pytest.mark.parametrize("algorithm", ["ide-vns", "greedy"])
+def test_a_vehicle_gets_no_task_while_a_broken_one_shuts_it_into_its_buffer(ladder, algorithm):
+    tasks = [Task("T", "import", "QC1", "YC2"), *(Task(f"L{i}", "import", "QC2", "YC3", 200) for i in range(2))]
+    terminal = Terminal(ladder, tasks, 3, Fault(150, "breakdown", 1500, "AGV01"), algorithm=algorithm).until(1600)
+    assert (terminal.vehicle("AGV01").next_node, terminal.vehicle("AGV02").node) == ("n3", "n3")
+    assert [terminal.task(task.id).state for task in tasks[1:]] == [tasks_pb2.TASK_STATE_DELIVERED] * 2
+    finish(terminal)
+
+
 def test_a_vehicle_that_is_driven_elsewhere_by_hand_goes_on_from_there():
     terminal = Terminal(None, ONE_IMPORT, 1, Fault(LOADING, "manual", 200, "AGV01", node="west"))
     assert (terminal.until(200).vehicle().node, terminal.vehicle().cargo) == ("west", "T")
