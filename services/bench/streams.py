@@ -123,18 +123,30 @@ def growth(lab: Lab) -> Result:
 
 
 def repeated(site: Site, tasks: list[Task], times: int) -> list[Task]:
-    """Each repeat is moved one crane along the quay, or the busiest crane would fall ever further behind."""
-    cranes, span = [station.id for station in site.stations.values() if station.kind == "quay_crane"], tasks[-1].release
-    return [
-        dataclasses.replace(
-            task,
-            id=f"{task.id}-{turn}",
-            quay_crane=cranes[(cranes.index(task.quay_crane) + turn) % len(cranes)],
-            release=task.release + turn * span,
+    """The cranes take turns at being the busiest, which would fall ever further behind. The hauls stay as long."""
+    repeats: list[Task] = []
+    for turn in range(times):
+        moved = _traded_places(site, is_mirrored=turn % 2 == 1, with_neighbour=turn % 4 > 1)
+        repeats += (
+            dataclasses.replace(
+                task,
+                id=f"{task.id}-{turn}",
+                quay_crane=moved[task.quay_crane],
+                yard_crane=moved[task.yard_crane],
+                release=task.release + turn * tasks[-1].release,
+            )
+            for task in tasks
         )
-        for turn in range(times)
-        for task in tasks
-    ]
+    return repeats
+
+
+def _traded_places(site: Site, is_mirrored: bool, with_neighbour: bool) -> dict[str, str]:
+    moved: dict[str, str] = {}
+    for kind in ("quay_crane", "yard_crane"):
+        cranes = [station.id for station in site.stations.values() if station.kind == kind]
+        others = cranes[::-1] if is_mirrored else cranes
+        moved |= {name: others[min(place ^ with_neighbour, len(cranes) - 1)] for place, name in enumerate(cranes)}
+    return moved
 
 
 def route(lab: Lab) -> Result:
