@@ -37,6 +37,8 @@ class Spacing:
     """Between two vehicles' touches of one node."""
     follow: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """Between two vehicles that enter a lane in the same direction, where the node gap is too little."""
+    allows_circles: bool = True
+    """False if the node gap holds only for drives that cross no node twice between two stops."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Graph(NamedTuple):
     gap: int
     longest_drive: int
     """No route drives longer from one piece of work to the next. A vehicle that is shut in would circle for ever."""
+    allows_circles: bool
 
 
 def ticks(seconds: float) -> int:
@@ -109,6 +112,7 @@ class Network:
             swap_stations=np.array(swaps, np.int64),
             gap=ticks(self.spacing.node_gap),
             longest_drive=2 * sum(map(ticks, {a: site.drive_seconds(a, b, True) for a, b in by_length}.values())),
+            allows_circles=self.spacing.allows_circles,
         )
 
     def seconds_to_swap(self, node: str) -> float:

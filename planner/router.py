@@ -153,12 +153,20 @@ def _is_allowed(graph: Graph, router: Router, stage: int, number: int) -> bool:
 
 
 @inlined
-def _circles_in_vain(router: Router, label: Row) -> bool:
-    """Whether a label has been on its node since its last stop, and many others have got there already."""
+def _is_crowded(router: Router, label: Row) -> bool:
+    """Whether so many labels have got to a node already that one more circle would be in vain."""
+    if router.query[0].labels <= _LABELS_BEFORE_CIRCLES_END**2:
+        return False
     other, count = router.newest[label.stage, label.node], 0
     while other != NONE and count < _LABELS_BEFORE_CIRCLES_END:
         other, count = router.labels[other].sibling, count + 1
-    parent = label.parent if other != NONE and label.arrived == NONE else NONE
+    return bool(other != NONE)
+
+
+@inlined
+def _circles(router: Router, label: Row) -> bool:
+    """Whether a label crosses a node that it has crossed since its last stop."""
+    parent = label.parent if label.arrived == NONE else NONE
     while parent != NONE and router.labels[parent].arrived == NONE:
         if router.labels[parent].node == label.node:
             return True
@@ -179,7 +187,7 @@ def _admit(graph: Graph, router: Router) -> None:
             label.earliest, other = known.latest + 1, router.newest[label.stage, label.node]
     if label.earliest > label.latest or label.earliest >= NEVER or label.driven > graph.longest_drive:
         return
-    if query.labels > _LABELS_BEFORE_CIRCLES_END**2 and _circles_in_vain(router, label):
+    if (not graph.allows_circles or _is_crowded(router, label)) and _circles(router, label):
         return
     label.sibling = router.newest[label.stage, label.node]
     router.newest[label.stage, label.node] = query.labels

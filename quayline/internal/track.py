@@ -74,8 +74,11 @@ class Track:
         return Course([Post(target, seconds, False, 0)], seconds, 0)
 
     def may_halt_on(self, node: str) -> bool:
-        """Whether a coarse vehicle can wait on a node that it only crosses, without needing a place there."""
-        return self.site.blocks_lane(node) or self.site.room(node) == math.inf
+        """Whether a coarse vehicle can wait on a node that it only crosses, without needing a place there.
+
+        Nor may it be too close to anything there: only a stop reserves what lies near a node.
+        """
+        return (self.site.blocks_lane(node) or self.site.room(node) == math.inf) and (node, node) not in self.rivals
 
     def lane_between(self, origin: str, target: str) -> Ends:
         """The lane of two neighbouring points."""

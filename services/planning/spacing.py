@@ -21,7 +21,7 @@ def live_network(track: Track, closure: Closure, coarse: bool) -> Network:
     gaps = [2 * site.vehicle.headway, *(1.01 * site.drive_seconds(*ends, True) for ends in short)]
     if coarse:
         gaps.append(_longest_coarse_grant(track) + site.vehicle.headway)
-    return Network(site, Spacing(max(gaps), follow), closure)
+    return Network(site, Spacing(max(gaps), follow, allows_circles=not coarse), closure)
 
 
 def _longest_coarse_grant(track: Track) -> float:
