@@ -70,12 +70,12 @@ def test_the_judge_accepts_plans_and_delayed_runs_on_random_sites(tmp_path, seed
 
 
 @pytest.mark.parametrize(("name", "case", "vehicles"), [("ladder", "c100-v20", 20), ("ladder-tight", "c050-v10", 10)])
-def test_the_judge_accepts_runs_with_delays_and_breakdowns(tmp_path, name, case, vehicles):
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 1))))
+def test_the_judge_accepts_runs_with_delays_and_breakdowns(tmp_path, name, case, vehicles, seed):
     tasks, faults = SHARED / f"bench/{case}.csv", ("--delay=0.3", "--breakdowns=3")
-    for seed in range(int(os.environ.get("SEEDS", 1))):
-        options = "--site", name, "--vehicles", vehicles, "--seed", seed, "--out", tmp_path / "run.json"
-        assert run("simulate", tasks, *options, *faults).returncode == 0
-        judge(name, tasks, tmp_path / "run.json", vehicles, "--executed")
+    options = "--site", name, "--vehicles", vehicles, "--seed", seed, "--out", tmp_path / "run.json"
+    assert run("simulate", tasks, *options, *faults).returncode == 0
+    judge(name, tasks, tmp_path / "run.json", vehicles, "--executed")
 
 
 def test_the_judge_accepts_the_record_although_each_process_and_mosquitto_are_killed(tmp_path):

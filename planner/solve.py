@@ -79,14 +79,23 @@ def _run(algorithm: Algorithm, searches: list[Search], meter: Meter) -> None:
 
 
 def _hurry_low_carriers(search: Search) -> None:
-    """A loaded vehicle cannot swap. However short the search was, try delivering the boxes of the lowest first."""
+    """A loaded vehicle cannot swap. However short the search was, try delivering the boxes of the lowest first.
+
+    That is worth a longer plan if it saves half a vehicle's margin, which one that runs late would need.
+    """
     tally, starts, work = search.work.floor.tally[0], search.problem.starts, search.work
     carriers = starts[starts.cargo != NONE]
     if len(carriers) and (tally.shortfall > 0 or tally.dip > 0):
         boxes, cost = carriers.cargo[np.argsort(carriers.battery / carriers.drain, kind="stable")], search.score.routed
         copy_solution(work.routed, work.trial)
         work.trial.order[:] = np.r_[boxes, work.routed.order[~np.isin(work.routed.order, boxes)]]
-        if search.route(work.trial) >= cost:
+        shortfall, much_less_dip = tally.shortfall, tally.dip - search.problem.rules[0].guarded / 2
+        if (hurried := search.route(work.trial)) < cost:
+            return
+        if hurried < math.inf and tally.shortfall <= shortfall and tally.dip < much_less_dip:
+            copy_solution(work.trial, work.routed)
+            search.score.routed = hurried
+        else:
             search.route(work.routed)
 
 
