@@ -195,7 +195,7 @@ class Traffic:
         if operation.kind == operations_pb2.OPERATION_KIND_REMOVE_VEHICLE:
             if vehicle and not vehicle.is_stopped and vehicle.reached < vehicle.route.end:
                 raise RefusedError("FAILED_PRECONDITION", f"{vehicle.id} is under way; retire or pause it first")
-            operation.task = self._roster.remove(operation.vehicle)
+            operation.task = self._roster.remove(operation.vehicle, now)
         elif operation.kind == operations_pb2.OPERATION_KIND_RETIRE_VEHICLE and not vehicle:
             raise RefusedError("FAILED_PRECONDITION", f"{operation.vehicle} has no place in the fleet")
         elif operation.kind == operations_pb2.OPERATION_KIND_RESUME_VEHICLE and vehicle:

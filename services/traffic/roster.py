@@ -37,7 +37,7 @@ class Roster:
         self.strays: dict[str, Obstacles] = {}
         """By vehicle: what it may occupy beyond its grant."""
         self.touched_until: dict[str, float] = {}
-        """By node: a headway after a vehicle was placed there. The order of passage lacks that arrival."""
+        """By node: a headway after a vehicle was placed or removed there. The order of passage lacks that."""
         self.paces = Paces()
         self.has_new_routes = self.has_new_strays = self.has_surprises = False
         self._track, self._site, self._journal, self._controls = track, track.site, journal, controls
@@ -74,12 +74,15 @@ class Roster:
         self._retry_failed_work(vehicle, now)
         return vehicle
 
-    def remove(self, name: str) -> str:
+    def remove(self, name: str, now: float) -> str:
         """Forget a vehicle's places. Return the task whose box it may carry."""
         self.outsiders.pop(name, None)
         self._note_stray(name, None)
         if (vehicle := self.vehicles.pop(name, None)) is None:
             return ""
+        point = self._track.points[vehicle.route.point_after(vehicle.reached)]
+        for node in point.lane or [point.id]:  # Its turn goes with it, but the headway after it still counts.
+            self.touched_until[node] = now + self._site.vehicle.headway
         self._journal.remove(name)
         self.has_new_routes = True
         return _possible_cargo(vehicle, vehicle.report)

@@ -21,7 +21,8 @@ def script_text(faults):
 # 25 adds work at a node that is already released. In 106 and 614 one box on board could starve.
 # 143 shuts a vehicle in. 270 reboots one while it is driven by hand. 466 holds one just beyond a node that lies near
 # another lane. In 108 one that takes no hold points could be left waiting on such a node, and in 738 it could circle.
-@pytest.mark.parametrize("seed", [*range(9), 25, 106, 108, 143, 270, 466, 614, 738])
+# 681 removes a vehicle within a headway of its arrival.
+@pytest.mark.parametrize("seed", [*range(9), 25, 106, 108, 143, 270, 466, 614, 681, 738])
 def test_drawn_sites_tasks_and_faults_pass_the_audit(seed):
     assert soak_run(seed, 50) == []
 
