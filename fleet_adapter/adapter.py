@@ -166,7 +166,8 @@ class Adapter:
         for station in self._stations.values():
             if leg and leg.swap_station == station.station:
                 station.want(swap_protocol.Request(request_id=leg.action_id, vehicle=name), now)
-                swap_is_done, self.wake_at = station.has_done(leg.action_id), min(self.wake_at, station.wake_at)
+                swap_is_done = station.has_done(leg.action_id)
+                self.wake_at = min(self.wake_at, station.wake_at)
             elif station.wanted and station.wanted.vehicle == name:
                 station.wanted = None
         report = self._vehicles[name].reconcile(leg, swap_is_done, now)

@@ -30,7 +30,10 @@ class Courier:
     """One order message is outstanding at a time: an update builds on what the vehicle is known to have."""
 
     def __init__(self, address: Address, writer: OrderWriter, scale: TimeScale, outbox: list[Message]) -> None:
-        self._writer, self._speed, self._outbox, self._sender = writer, scale.speed, outbox, Sender(address, scale)
+        self._writer = writer
+        self._speed = scale.speed
+        self._outbox = outbox
+        self._sender = Sender(address, scale)
         self._reminders, self._sent_at = Reminders(RESEND_AFTER * scale.speed), -math.inf
         self._parcel: _Parcel | None = None
         self._last_ids, self._is_held_back = ("", -1), False
@@ -93,10 +96,8 @@ class Courier:
 
     def instruct(self, wanted: Collection[str], now: float) -> None:
         for action_type in self._reminders.due(wanted, now):
-            header, quirks = (
-                self._sender.header("instantActions", now),
-                self._writer.profile.quirks_for(self._sender.version),
-            )
+            header = self._sender.header("instantActions", now)
+            quirks = self._writer.profile.quirks_for(self._sender.version)
             action_id = f"i{round(1000 * now / self._speed)}.{header['header_id']}"
             action = Action(action_type=action_type, action_id=action_id, blocking_type="NONE")
             action.action_name = action_type if "action_name_key" in quirks else None

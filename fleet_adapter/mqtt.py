@@ -66,7 +66,9 @@ class MqttClient:
         self._on_message, self._on_ready = on_message, on_ready
         self._loop, self._is_closed, self.trouble = asyncio.get_running_loop(), False, ""
         client = self._client = paho.Client(CallbackAPIVersion.VERSION2, f"quayline{uuid.uuid4().hex[:15]}")
-        client.on_connect, client.on_subscribe, client.on_message = (self._connected, self._subscribed, self._received)
+        client.on_connect = self._connected
+        client.on_subscribe = self._subscribed
+        client.on_message = self._received
         client.on_disconnect = client.on_connect_fail = self._failed
         client.reconnect_delay_set(1, 2)
         if broker.tls:

@@ -229,7 +229,9 @@ class Sender:
     """Writes the messages to or from one vehicle. Header ids count for each topic."""
 
     def __init__(self, address: Address, scale: TimeScale) -> None:
-        self.address, self.version, self._scale = address, VERSIONS["3.0" if address.major == 3 else "2.1"], scale
+        self.address = address
+        self.version = VERSIONS["3.0" if address.major == 3 else "2.1"]
+        self._scale = scale
         self._sent: Counter[str] = Counter()
 
     def header(self, topic: str, now: float) -> HeaderFields:

@@ -34,7 +34,8 @@ class VehicleLink:
         self.namesake_heard_at, self.may_be_anothers = -math.inf, False
         self._track, self._speed, self._second = track, scale.speed, RESEND_AFTER * scale.speed
         self._writer = OrderWriter(track, profile, Factsheet())
-        self._courier, self._order = Courier(address, self._writer, scale, outbox), StateOrder(5 * self._second)
+        self._courier = Courier(address, self._writer, scale, outbox)
+        self._order = StateOrder(5 * self._second)
         self._is_online, self._is_awaited, self._heard_at = True, False, -math.inf
         self._unfitness, self._has_asked_for_factsheet, self._hides_loads = "", False, False
         self._void_order = ""
@@ -140,11 +141,8 @@ class VehicleLink:
 
     def _report(self, state: State, node: str, progress: Progress | None, now: float) -> Report:
         report, profile = Report(vehicle=self.address.serial_number), self._writer.profile
-        report.battery, report.paused, report.unheard = (
-            state.battery_state.battery_charge,
-            state.paused,
-            self.is_gone(now),
-        )
+        report.battery = state.battery_state.battery_charge
+        report.paused, report.unheard = state.paused, self.is_gone(now)
         report.coarse, report.deviation = not profile.hold_points, profile.deviation
         report.problem = self._problem(state, progress, now)
         if here := state.xy:

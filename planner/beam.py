@@ -137,7 +137,8 @@ def _place(work: Workspace, decoder: Decoder, beam: Beam, choice: Row) -> bool:
         and _is_last_import(problem, queues, row.destination)
     )
     choice.key = work.trial.route[2 * task + 1] = beam.hold_keys[row.destination] if holds else UNAIMED_KEY
-    work.trial.vehicle[task], decoder.onward[task] = choice.vehicle, HOLD if holds else len(problem.graph.travel) - 1
+    work.trial.vehicle[task] = choice.vehicle
+    decoder.onward[task] = HOLD if holds else len(problem.graph.travel) - 1
     take(problem, queues, task, 1 - was_loaded, 1 - holds)
     return carry(problem, work.floor, decoder, work.trial, task)
 
@@ -146,7 +147,9 @@ def _place(work: Workspace, decoder: Decoder, beam: Beam, choice: Row) -> bool:
 def _trace(beam: Beam, place: int, solution: Solution) -> None:
     for level in range(len(solution.order) - 1, -1, -1):
         choice = beam.choices[level, place]
-        solution.order[level], solution.vehicle[choice.task], place = choice.task, choice.vehicle, choice.parent
+        solution.order[level] = choice.task
+        solution.vehicle[choice.task] = choice.vehicle
+        place = choice.parent
         solution.route[2 * choice.task + 1] = choice.key
 
 

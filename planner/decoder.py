@@ -117,7 +117,10 @@ def _add_goal(router: Router, action: int, station: int, task: int, not_before: 
 @compiled
 def _go(problem: Problem, floor: Floor, decoder: Decoder, number: int, aim: int, holds: bool) -> bool:
     """Route a vehicle through the goals that were added, reserve the route and book its work."""
-    graph, itinerary, query, vehicle = problem.graph, decoder.itinerary, decoder.router.query[0], floor.vehicles[number]
+    graph = problem.graph
+    itinerary = decoder.itinerary
+    query = decoder.router.query[0]
+    vehicle = floor.vehicles[number]
     query.vehicle, query.aim, first = number, aim, itinerary.extent[0].steps
     query.parks_loaded = holds or (query.goals == 0 and problem.starts[number].is_loaded == 1)
     time = max(vehicle.free, present(floor)) if vehicle.held else vehicle.free
@@ -208,18 +211,14 @@ def carry(problem: Problem, floor: Floor, decoder: Decoder, solution: Solution, 
     node = vehicle.node
     if vehicle.cargo == NONE:
         goal = _add_goal(router, LOAD, row.source, task, soonest_load(floor, row))
-        goal.lane, goal.crossing = (
-            way_in(problem, row.source, first_key),
-            crossing(problem, node, row.source, vehicle.exit_key),
-        )
+        goal.lane = way_in(problem, row.source, first_key)
+        goal.crossing = crossing(problem, node, row.source, vehicle.exit_key)
         node = problem.graph.stations[row.source].node
     if holds:
         return _go(problem, floor, decoder, number, len(problem.graph.travel) - 1, True)
     goal = _add_goal(router, UNLOAD, row.destination, task, soonest_unload(floor, row))
-    goal.lane, goal.crossing = (
-        way_in(problem, row.destination, key),
-        crossing(problem, node, row.destination, first_key),
-    )
+    goal.lane = way_in(problem, row.destination, key)
+    goal.crossing = crossing(problem, node, row.destination, first_key)
     vehicle.exit_key = key
     return _go(problem, floor, decoder, number, decoder.onward[task], False)
 

@@ -40,13 +40,14 @@ def new_floor(problem: Problem) -> Floor:
 def reset(problem: Problem, floor: Floor) -> None:
     for number in range(len(floor.vehicles)):
         vehicle, start = floor.vehicles[number], problem.starts[number]
-        vehicle.node, vehicle.free, vehicle.cargo, vehicle.battery = (
-            start.node,
-            start.free,
-            start.cargo,
-            start.battery,
-        )
-        vehicle.held, vehicle.exit_key, vehicle.must_swap, vehicle.drain = 0, 0.0, start.must_swap, start.drain
+        vehicle.node = start.node
+        vehicle.free = start.free
+        vehicle.cargo = start.cargo
+        vehicle.battery = start.battery
+        vehicle.held = 0
+        vehicle.exit_key = 0.0
+        vehicle.must_swap = start.must_swap
+        vehicle.drain = start.drain
     for number in range(len(floor.docks)):
         dock, known = floor.docks[number], problem.docks[number]
         dock.free, dock.user, dock.imports_done, dock.swaps = known.free, known.user, 0, 0

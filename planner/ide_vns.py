@@ -63,7 +63,10 @@ def ide_vns(search: Search, parts: Parts = Parts()) -> None:  # noqa: B008 (a tu
 
 class _Run:
     def __init__(self, search: Search) -> None:
-        self.search, self.work, self.score, self.size = search, search.work, search.score, len(search.batch.tasks)
+        self.search = search
+        self.work = search.work
+        self.score = search.score
+        self.size = len(search.batch.tasks)
         self.stylist, self.population = Stylist(search.problem), new_population(search.problem, _POPULATION)
         self.unit = self.stylist.unit / TICKS_PER_SECOND
         self.steps = max(50, _TASKS_TIMED_IN_ONE_CALL // self.size)
@@ -125,7 +128,8 @@ class _Run:
         search, prefix = self.search, new_prefix(self.work.floor, self.search.decoder)
         self.score.current = cost
         for progress in search.phase(until):
-            first, heat = max(0, self.size - search.random.choice(_TAILS)), _ROUTED_HEAT * self.unit * (1 - progress)
+            first = max(0, self.size - search.random.choice(_TAILS))
+            heat = _ROUTED_HEAT * self.unit * (1 - progress)
             walk_in_traffic(self.work, search.decoder, prefix, first, 2.0 * self.steps, heat, slack * self.unit)
 
     def _taste(self) -> Taste:

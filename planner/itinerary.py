@@ -94,7 +94,11 @@ def _trace(graph: Graph, router: Router, itinerary: Itinerary, last: int, end: i
             index -= 1
             step, arrival = itinerary.steps[index], leave if label.arrived == NONE else label.arrived
             leave = arrival - drive_ticks(router, router.labels[label.parent].stage, graph.lanes[label.lane])
-            step.action, step.subject, step.task, step.start, step.end = (MOVE, label.lane, NONE, leave, arrival)
+            step.action = MOVE
+            step.subject = label.lane
+            step.task = NONE
+            step.start = leave
+            step.end = arrival
         label = router.labels[label.parent]
     return max(tail, index)
 

@@ -62,7 +62,8 @@ def _bars(plan: Plan, site: Site, tasks: Mapping[str, Task]) -> tuple[Bars, Bars
             if step.do == "move":
                 node, kind = step.target, "driving loaded" if is_loaded else "driving empty"
             else:
-                is_loaded, kind = step.do == "load", f"{tasks[step.task].kind} at a crane" if step.task else "swap"
+                is_loaded = step.do == "load"
+                kind = f"{tasks[step.task].kind} at a crane" if step.task else "swap"
                 stations[site.station_at[node].id][kind].append(bar)
             vehicles[vehicle.id][kind].append(bar)
     return vehicles, stations

@@ -74,7 +74,8 @@ def walk_in_traffic(
     without traffic is not worth routing.
     """
     score = work.score[0]
-    estimated, has_prefix = appraise(work, work.current), _route_start(work, decoder, prefix, work.current, first)
+    estimated = appraise(work, work.current)
+    has_prefix = _route_start(work, decoder, prefix, work.current, first)
     until = score.evaluations + effort
     while score.evaluations < until:
         copy_solution(work.current, work.trial)

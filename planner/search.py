@@ -31,7 +31,11 @@ class Search:
     def __init__(
         self, network: Network, batch: Batch, problem: Problem, meter: Meter, seed: int, worker: int = 0
     ) -> None:
-        self.network, self.batch, self.problem, self.meter, self.worker = network, batch, problem, meter, worker
+        self.network = network
+        self.batch = batch
+        self.problem = problem
+        self.meter = meter
+        self.worker = worker
         self.random = random.Random(f"{seed}/{worker}")
         self.work = new_workspace(problem, seed, worker)
         self.score = self.work.score[0]

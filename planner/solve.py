@@ -86,7 +86,8 @@ def _hurry_low_carriers(search: Search) -> None:
     tally, starts, work = search.work.floor.tally[0], search.problem.starts, search.work
     carriers = starts[starts.cargo != NONE]
     if len(carriers) and (tally.shortfall > 0 or tally.dip > 0):
-        boxes, cost = carriers.cargo[np.argsort(carriers.battery / carriers.drain, kind="stable")], search.score.routed
+        boxes = carriers.cargo[np.argsort(carriers.battery / carriers.drain, kind="stable")]
+        cost = search.score.routed
         copy_solution(work.routed, work.trial)
         work.trial.order[:] = np.r_[boxes, work.routed.order[~np.isin(work.routed.order, boxes)]]
         shortfall, much_less_dip = tally.shortfall, tally.dip - search.problem.rules[0].guarded / 2

@@ -61,7 +61,8 @@ class Stylist:
         drive = problem.graph.haul[tasks.destination, stations.node[tasks.source]]
         self._least = stations.ticks[tasks.source] + stations.ticks[tasks.destination] + drive
         self.unit = max(float(self._least.mean()), 1.0)
-        imports, quays = np.bincount(tasks.quay[self._is_import], minlength=len(stations)), np.unique(tasks.quay)
+        imports = np.bincount(tasks.quay[self._is_import], minlength=len(stations))
+        quays = np.unique(tasks.quay)
         favour = np.zeros(len(stations))
         favour[quays[np.argsort(imports[quays], kind="stable")]] = np.linspace(0.5, -0.5, len(quays))
         self._favour = favour[tasks.quay]

@@ -30,7 +30,8 @@ class Examination:
     """What the two cores want to send is never taken from them."""
 
     def __init__(self, track: Track, scale: TimeScale, profiles: Profiles, admitted: Collection[str] | None) -> None:
-        self._adapter, self._traffic = Adapter(track, scale, profiles), Traffic(track, scale, "doctor", admitted)
+        self._adapter = Adapter(track, scale, profiles)
+        self._traffic = Traffic(track, scale, "doctor", admitted)
         self._profiles, self._findings = profiles, dict[tuple[str, ...], Finding]()
         self._silent: set[tuple[str, ...]] = set()
         self._reported: set[tuple[str, ...]] = set()

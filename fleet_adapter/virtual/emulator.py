@@ -31,10 +31,8 @@ class Emulator:
 
     async def wind_down(self) -> None:
         """If the work is done, give the last vehicles a moment to reach their buffers, where a valid record ends."""
-        bodies, deadline = (
-            [vehicle.body for vehicle in self._fleet.vehicles.values()],
-            self._loop.time() + _SECONDS_TO_PARK,
-        )
+        bodies = [vehicle.body for vehicle in self._fleet.vehicles.values()]
+        deadline = self._loop.time() + _SECONDS_TO_PARK
         while self._loop.time() < deadline and not any(body.cargo for body in bodies):
             if all(body.is_parked for body in bodies):
                 return

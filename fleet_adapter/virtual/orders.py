@@ -60,7 +60,9 @@ class OrderBook:
 
     def arrive(self) -> Node:
         node = self.ahead.popleft()[1]
-        self.last_node, self.last_sequence, self.actions_here = (node.node_id, node.sequence_id, deque(node.actions))
+        self.last_node = node.node_id
+        self.last_sequence = node.sequence_id
+        self.actions_here = deque(node.actions)
         return node
 
     def abandon(self) -> None:

@@ -58,7 +58,9 @@ class _Drive:
         routes.stay(node, arrive, leave, waits)
 
     def steps(self, solver: cp_model.CpSolver) -> list[Step]:
-        onward, node, steps = {a: b for (a, b), used in self.uses.items() if solver.value(used)}, self.origin, []
+        onward = {a: b for (a, b), used in self.uses.items() if solver.value(used)}
+        node = self.origin
+        steps = []
         while node in onward:
             start, end = solver.value(self.leave[node]), solver.value(self.arrive[onward[node]])
             steps.append(Step("move", start / TICKS_PER_SECOND, end / TICKS_PER_SECOND, node, node := onward[node]))

@@ -119,16 +119,15 @@ class _Reading:
         for column in _TIMES:
             given = {row: time for row, task in self._tasks.items() if (time := getattr(task, column))}
             if may_be_day_numbers(list(given.values())) and not any(name == column for _, name in self._dates):
-                row, advice = min(given), "if it is a spreadsheet's number for a date, format the column as dates"
+                row = min(given)
+                advice = "if it is a spreadsheet's number for a date, format the column as dates"
                 self._doubts.insert(
                     0, f"{self._sheet.place} {row}: {column} {given[row]:g} is read as seconds; {advice}"
                 )
 
     def _count_dates(self, start: datetime | None) -> None:
-        origins, (row, column) = (
-            [date for (_, name), date in self._dates.items() if name == "release"],
-            min(self._dates),
-        )
+        origins = [date for (_, name), date in self._dates.items() if name == "release"]
+        (row, column) = min(self._dates)
         if not start and (not origins or any(task.release for task in self._tasks.values())):
             cause = "is a date, and the releases do not say when the run starts; give --start"
             return self._faults.append((row, f"{column} {quote(self._dates[row, column].text)} {cause}"))

@@ -50,7 +50,8 @@ def task_spec(
 
 
 def plain_task(spec: tasks_pb2.TaskSpec, release: float, due: float | None = None) -> Task:
-    kind, sequence = cast(TaskKind, TASK_KINDS.get(spec.kind, "")), spec.sequence if spec.HasField("sequence") else None
+    kind = cast(TaskKind, TASK_KINDS.get(spec.kind, ""))
+    sequence = spec.sequence if spec.HasField("sequence") else None
     return Task(spec.id, kind, spec.quay_crane, spec.yard_crane, release, spec.container, due, spec.priority, sequence)
 
 

@@ -27,12 +27,11 @@ _DROPS_LOGGED = 50
 
 class AdapterService:
     def __init__(self, settings: Settings, traffic: Peer) -> None:
-        self._clock, self._traffic = Clock(settings.speed), traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
+        self._clock = Clock(settings.speed)
+        self._traffic = traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
         self._metadata = traffic.metadata
-        self._core, self._news = (
-            Adapter(Track(settings.site), self._clock, settings.profiles, settings.admitted),
-            Bell(),
-        )
+        self._core = Adapter(Track(settings.site), self._clock, settings.profiles, settings.admitted)
+        self._news = Bell()
         self._dropped, self._heard_at, self._latencies = 0, 0.0, list[float]()
         self.mqtt = MqttClient(
             settings.broker,

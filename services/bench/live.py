@@ -26,10 +26,8 @@ def sound(lab: Lab, scenario: Scenario, trial: Trial) -> Trial:
 
 
 def live(lab: Lab) -> Result:
-    cases, variants = (
-        lab.cases(),
-        {"live": ("ide-vns", 0.0), "delayed": ("ide-vns", DELAY), "greedy, delayed": ("greedy", DELAY)},
-    )
+    cases = lab.cases()
+    variants = {"live": ("ide-vns", 0.0), "delayed": ("ide-vns", DELAY), "greedy, delayed": ("greedy", DELAY)}
     rows: list[list[Cell]] = [[case.name, lab.plan(case, lab.seconds(1)).schedule.makespan] for case in cases]
     for algorithm, delay in variants.values():
         scenarios = [

@@ -113,10 +113,8 @@ def _to_the_end(lab: Lab, case: Case, name: str) -> float:
 
 def lanes(lab: Lab) -> Result:
     """Tables 5 and 6."""
-    cases, sites = (
-        lab.cases(lambda c: len(c.tasks) <= 50 or c.vehicles >= 20),
-        (lab.ladder, load_site("ladder-one-way")),
-    )
+    cases = lab.cases(lambda c: len(c.tasks) <= 50 or c.vehicles >= 20)
+    sites = (lab.ladder, load_site("ladder-one-way"))
     two_way, one_way = ([lab.plan(c, lab.seconds(1), site=site).schedule.makespan for c in cases] for site in sites)
     found = list(zip(cases, two_way, one_way, strict=True))
     groups = {

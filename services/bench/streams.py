@@ -111,7 +111,8 @@ def growth(lab: Lab) -> Result:
         rows.append([f"up to {count}", 1000 * (times[-1] - times[-2]) / len(tasks), backlog])
         lab.on_plan()
     trial = sound(lab, scenario, conclude(simulation, times[0]))
-    header, each = ["tasks", "ms for each task", "open at the end"], 1000 * (times[-1] - times[0]) / len(scenario.tasks)
+    header = ["tasks", "ms for each task", "open at the end"]
+    each = 1000 * (times[-1] - times[0]) / len(scenario.tasks)
     ratio = each / float(rows[0][1])
     findings = [
         f"Over all, a task takes {each:.0f} ms, which is {ratio:.2f} times as long as in the first row.",

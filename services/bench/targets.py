@@ -67,10 +67,8 @@ def batteries(lab: Lab) -> Result:
         plans = [lab.plan(case, lab.seconds(1), seed=seed) for seed in lab.few(range(10))]
         lowest = min(audit(plan.schedule, lab.ladder, case.tasks).lowest_battery for plan in plans)
         rows.append([case.name, lowest, max(plan.schedule.swaps for plan in plans)])
-    header, finding = (
-        ["case", "lowest battery, %", "most swaps"],
-        f"The lowest level is {min(row[1] for row in rows):.1f} %.",
-    )
+    header = ["case", "lowest battery, %", "most swaps"]
+    finding = f"The lowest level is {min(row[1] for row in rows):.1f} %."
     return Result("Thirty vehicles at one swap bay, over 10 seeds (1 s)", header, rows, header[1:2], "%", [finding])
 
 
@@ -156,10 +154,8 @@ def solver(lab: Lab) -> Result:
 def decoder(lab: Lab) -> Result:
     rows: list[list[Cell]] = []
     for case in lab.named("c020-v05", "c050-v10", "c300-v10", "c300-v30"):
-        network, batch = (
-            Network(lab.ladder),
-            Batch([Start(*s) for s in lab.ladder.deal(case.vehicles).items()], case.tasks),
-        )
+        network = Network(lab.ladder)
+        batch = Batch([Start(*s) for s in lab.ladder.deal(case.vehicles).items()], case.tasks)
         search = Search(network, batch, build_problem(network, batch), Meter(Budget()), seed=0)
         ALGORITHMS["greedy"].run(search)
         solution, began = search.work.routed, time.perf_counter()
@@ -185,10 +181,8 @@ def footprint(lab: Lab) -> Result:
         for budget in (lab.seconds(1), lab.seconds(10)):
             began = time.perf_counter()
             lab.plan(case, budget)
-            used, (wall, cpu, megabytes) = (
-                (time.perf_counter() - began) / budget.seconds,
-                _command(case, budget.seconds),
-            )
+            used = (time.perf_counter() - began) / budget.seconds
+            (wall, cpu, megabytes) = _command(case, budget.seconds)
             rows.append([f"{case.name}, {budget.seconds:g} s", start, used, cpu / wall, megabytes])
             misses += (
                 above("the start in seconds", start, 2)
@@ -207,7 +201,8 @@ def _command(case: Case, seconds: float) -> tuple[float, float, float]:
             *(f"{t.id},{t.kind},{t.quay_crane},{t.yard_crane}" for t in case.tasks),
         ]
         (Path(folder) / "tasks.csv").write_text("\n".join(lines), encoding="utf-8")
-        options, began = ("tasks.csv", f"--vehicles={case.vehicles}", f"--seconds={seconds}"), time.perf_counter()
+        options = ("tasks.csv", f"--vehicles={case.vehicles}", f"--seconds={seconds}")
+        began = time.perf_counter()
         command = [sys.executable, "-I", "-S", "-c", _METER, sys.executable, "-m", "services.cli", "plan", *options]
         result = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if result.returncode:

@@ -94,12 +94,10 @@ class _Show:
     def __init__(self, controller: Controller, client: Client, jobs: Sequence[Task], speed: float) -> None:
         self.conflicts: list[fleet_pb2.Conflict] = []
         self.has_parked, self._is_planning = False, True
-        self._client, self._supervisor, self._jobs, self._speed = (
-            client,
-            controller.supervisor,
-            jobs,
-            speed,
-        )
+        self._client = client
+        self._supervisor = controller.supervisor
+        self._jobs = jobs
+        self._speed = speed
         self._latest: dict[str, tasks_pb2.Task] = {}
         self._open, self._swaps = {job.id for job in jobs}, 0
         self._fleet: Sequence[fleet_pb2.Vehicle] = []

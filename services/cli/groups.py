@@ -68,10 +68,8 @@ class BrokerLogin:
     def at(self, url: str) -> "Broker":
         from fleet_adapter.mqtt import Broker
 
-        broker, files = (
-            Broker.parse(url),
-            [file for file in (self.broker_ca, self.broker_cert, self.broker_key) if file],
-        )
+        broker = Broker.parse(url)
+        files = [file for file in (self.broker_ca, self.broker_cert, self.broker_key) if file]
         if files and not broker.tls:
             raise InputError(f"{files[0]}: is for TLS, so the broker's address must begin with mqtts://")
         if (self.broker_password_file and not self.broker_user) or (self.broker_key and not self.broker_cert):

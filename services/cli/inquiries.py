@@ -66,10 +66,8 @@ def conflicts(
         raise InputError(f"--kind {quote(kind)} is not one of {', '.join(_KINDS)}")
     for fault in filter(None, (name_fault(name) for name in (vehicle, place) if name)):
         raise InputError(f"an id {fault}")
-    code, times = (
-        _KINDS.get(kind, fleet_pb2.CONFLICT_KIND_UNSPECIFIED),
-        (_moment("--since", since), _moment("--until", until)),
-    )
+    code = _KINDS.get(kind, fleet_pb2.CONFLICT_KIND_UNSPECIFIED)
+    times = (_moment("--since", since), _moment("--until", until))
     with connection.open() as client:
         newest = client.list_conflicts(
             vehicle=vehicle, kind=code, place=place, start_time=times[0], end_time=times[1], newest_first=True
@@ -86,10 +84,8 @@ def conflicts(
 
 
 def _row(wait: fleet_pb2.Conflict) -> tuple[str, ...]:
-    began, where = (
-        f"{wait.start_time.ToDatetime():%Y-%m-%d %H:%M:%S}Z",
-        wait.station or wording.place(wait.node, wait.next_node),
-    )
+    began = f"{wait.start_time.ToDatetime():%Y-%m-%d %H:%M:%S}Z"
+    where = wait.station or wording.place(wait.node, wait.next_node)
     return (
         began,
         wait.vehicle,

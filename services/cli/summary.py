@@ -15,7 +15,9 @@ def report_run(
     record: Schedule, site: Site, tasks: Sequence[Task], conflicts: Sequence[fleet_pb2.Conflict], cancelled: int = 0
 ) -> None:
     """Print what the vehicles' own record shows, and raise if it breaks a rule or lacks a task."""
-    result, figures, names = audit(record, site, tasks), figures_of(record, tasks), {task.id for task in tasks}
+    result = audit(record, site, tasks)
+    figures = figures_of(record, tasks)
+    names = {task.id for task in tasks}
     delivered = sum(step.do == "unload" and step.task in names for each in record.vehicles for step in each.steps)
     timed = sum(task.due is not None for task in tasks)
     kinds = Counter(word(fleet_pb2.ConflictKind, conflict.kind) for conflict in conflicts)

@@ -11,10 +11,8 @@ def place(node: str, next_node: str) -> str:
 
 
 def wait(conflict: fleet_pb2.Conflict) -> str:
-    where, kind = (
-        conflict.station or place(conflict.node, conflict.next_node),
-        word(fleet_pb2.ConflictKind, conflict.kind),
-    )
+    where = conflict.station or place(conflict.node, conflict.next_node)
+    kind = word(fleet_pb2.ConflictKind, conflict.kind)
     return f"{conflict.seconds:.0f} s for {conflict.other_vehicle} at {where} ({kind})"
 
 

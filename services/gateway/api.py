@@ -80,7 +80,8 @@ class Api:
         return GetMessageClass(_METHODS[name].output_type).FromString(body)
 
     async def overview(self) -> traffic_pb2.GetOverviewResponse:
-        stub, request = traffic_pb2_grpc.TrafficServiceStub(self.traffic.channel), traffic_pb2.GetOverviewRequest()
+        stub = traffic_pb2_grpc.TrafficServiceStub(self.traffic.channel)
+        request = traffic_pb2.GetOverviewRequest()
         try:
             return await stub.GetOverview(request, timeout=_OVERVIEW_SECONDS, metadata=self.traffic.metadata)
         except grpc.aio.AioRpcError as error:

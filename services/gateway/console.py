@@ -155,10 +155,8 @@ class Console:
 
     async def _upload(self, request: Request) -> Response:
         self._web.admit(request, "submit")
-        data, name = (
-            await read_body(request, "application/octet-stream", LARGEST_FILE),
-            request.query_params.get("name", "the file"),
-        )
+        data = await read_body(request, "application/octet-stream", LARGEST_FILE)
+        name = request.query_params.get("name", "the file")
         result = await submit_file(self._api.planner, self._board.track.site, self._board.clock, name[:200], data)
         return Response(msgspec.json.encode(result), media_type="application/json")
 

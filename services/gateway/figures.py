@@ -77,7 +77,8 @@ class Figures:
     def summary(self, now: float) -> dict[str, Any]:
         self._forget(now - WINDOW)
         span, uses = min(WINDOW, now - self._since), sum((uses for _, uses in self._samples), Counter[str]())
-        driving, cranes = uses["loaded"] + uses["empty"], [self._crane(name, span, now) for name in self._quay_cranes]
+        driving = uses["loaded"] + uses["empty"]
+        cranes = [self._crane(name, span, now) for name in self._quay_cranes]
         return {
             "span": span,
             "cranes": cranes,

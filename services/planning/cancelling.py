@@ -61,10 +61,8 @@ class Cancelling:
         """Drop the wishes that come too late. `holders` has the vehicle of each task to which one is committed."""
         verdicts, stays_on_board = Verdicts(), {cut.cargo for cut in snapshot.cuts}
         for name, wish in self.wishes.items():
-            task, may_be_gone = (
-                self._ledger.open.get(name),
-                name in snapshot.stranded and snapshot.stranded[name].may_be_gone,
-            )
+            task = self._ledger.open.get(name)
+            may_be_gone = name in snapshot.stranded and snapshot.stranded[name].may_be_gone
             if task and name not in holders and (task.state in UNLOADED or wish.box_removed):
                 verdicts.wishes[name] = wish
             elif task and wish.box_removed and may_be_gone:

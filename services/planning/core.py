@@ -130,7 +130,8 @@ class Planning:
         ledger, is_provisional = self.ledger, round_.snapshot.provisional or self._failures > 0
         self.cancelling.grant(round_.verdicts, now)
         self.changing.grant(round_.changes, now)
-        self._running, vehicles = outcome.carriages, {carriage.task: carriage.vehicle for carriage in outcome.carriages}
+        self._running = outcome.carriages
+        vehicles = {carriage.task: carriage.vehicle for carriage in outcome.carriages}
         ledger.expect(outcome.carriages, self._began_at)
         for name in round_.free:
             task, vehicle = ledger.open.get(name), vehicles.get(name, "")

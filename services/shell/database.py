@@ -107,10 +107,8 @@ class Database:
 
         The last event stays, as the next one's number follows from it.
         """
-        query, last = (
-            "SELECT body FROM events WHERE sequence <= ? ORDER BY sequence LIMIT ?",
-            min(up_to, self.last_sequence - 1),
-        )
+        query = "SELECT body FROM events WHERE sequence <= ? ORDER BY sequence LIMIT ?"
+        last = min(up_to, self.last_sequence - 1)
         oldest = (Event.FromString(body) for (body,) in self.rows(query, last, _PRUNED_AT_ONCE))
         if events := list(takewhile(lambda event: event.time.seconds < before, oldest)):
             with self.transaction() as connection:

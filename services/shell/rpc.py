@@ -50,11 +50,9 @@ class Peer:
             ("grpc.dns_min_time_between_resolutions_ms", 1000),
             ("grpc.max_receive_message_length", _LARGEST_MESSAGE),
         ]
-        self.name, self.metadata, target = (
-            name,
-            (("authorization", f"Bearer {settings.service_token}"),),
-            address(*where),
-        )
+        self.name = name
+        self.metadata = (("authorization", f"Bearer {settings.service_token}"),)
+        target = address(*where)
         if settings.ca:
             self.channel = grpc.aio.secure_channel(target, grpc.ssl_channel_credentials(settings.ca), options)
         else:

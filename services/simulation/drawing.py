@@ -71,7 +71,8 @@ def random_site_text(seed: int, extras: bool = False) -> str:
 
 def random_case(seed: int, tasks: int, extras: bool = False) -> tuple[Site, int, list[Task]]:
     """A site, a fleet size that fits it, and tasks of which some come late."""
-    site, chance = parse_site(random_site_text(seed, extras), f"drawn site {seed}"), random.Random(f"case/{seed}")
+    site = parse_site(random_site_text(seed, extras), f"drawn site {seed}")
+    chance = random.Random(f"case/{seed}")
     vehicles = chance.randint(1, 8)
     while not _fits(site, vehicles):
         vehicles -= 1
@@ -95,7 +96,8 @@ def random_scenario(seed: int, tasks: int) -> Scenario:
     site, jobs, announce = as_terminals_give_it(site, jobs, random.Random(f"work/{seed}"))
     chance = random.Random(f"faults/{seed}")
     faults = list(_Misfortune(site, vehicles, jobs, chance).draw())
-    algorithm, delay = chance.choice(("ide-vns", "ide-vns", "ide-vns", "greedy")), chance.choice((0, 0.1, 0.3, 0.6))
+    algorithm = chance.choice(("ide-vns", "ide-vns", "ide-vns", "greedy"))
+    delay = chance.choice((0, 0.1, 0.3, 0.6))
     versions = chance.sample(sorted(VERSIONS.values()), len(VERSIONS))
     coarse = Profiles([("*", "AGV0[13]", {"hold_points": False, "actions": {}, "parameters": {}})] * (seed % 7 == 3))
     return Scenario(site, jobs, vehicles, seed, algorithm, 100, delay, 0, faults, versions, coarse, announce)
@@ -150,10 +152,8 @@ class _Misfortune:
         self._thirsty: set[str] = set()
 
     def draw(self) -> Iterator[Fault]:
-        chance, kinds = (
-            self._chance,
-            [kind for kind in KINDS if kind not in ("open_lane", "open_station", "resume", "add")],
-        )
+        chance = self._chance
+        kinds = [kind for kind in KINDS if kind not in ("open_lane", "open_station", "resume", "add")]
         start, end = chance.uniform(10, 400), max(6000.0, 250.0 * len(self._tasks) / self._size)
         while start < end:
             for at in sorted(start + chance.uniform(0, self._longest / 2) for _ in range(chance.randint(2, 6))):

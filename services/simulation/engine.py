@@ -167,7 +167,8 @@ class Simulation:
         return any(v.is_stopped or v.is_newcomer or v.hindrance for v in traffic.vehicles.values())
 
     def _is_parked(self) -> bool:
-        vehicles, bodies = self.controller.traffic.vehicles.values(), (v.body for v in self.fleet.vehicles.values())
+        vehicles = self.controller.traffic.vehicles.values()
+        bodies = (v.body for v in self.fleet.vehicles.values())
         is_at_end = all(vehicle.reached == vehicle.route.end for vehicle in vehicles)
         return is_at_end and all(body.is_parked or body.is_gone for body in bodies) and not self.controller.is_planning
 

@@ -73,10 +73,8 @@ def _motion(layout: Layout, wishes: Wishes, speed: float, headway: float) -> tup
     shortest = min(
         filter(None, (math.dist(layout.nodes[a], layout.nodes[b]) for a, b in layout.ways)), default=math.inf
     )
-    clearance, limits = (
-        min(speed * headway, max(0.5, 0.7 * shortest)),
-        [way.speed_limit for way in layout.ways.values()],
-    )
+    clearance = min(speed * headway, max(0.5, 0.7 * shortest))
+    limits = [way.speed_limit for way in layout.ways.values()]
     fastest = max(limit or 0 for limit in limits) if all(limits) else None
     chosen = wishes.speed or layout.speed or fastest or (speed if clearance >= 5 else 1.0)
     gap = wishes.headway or round(clearance / chosen, 2)

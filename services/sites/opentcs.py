@@ -54,7 +54,8 @@ def _figure(layout: Layout, element: Element, kind: str, key: str) -> float | No
 
 
 def _add_path(layout: Layout, path: Element) -> None:
-    name, ends = path.get("name", ""), (path.get("sourcePoint", "").strip(), path.get("destinationPoint", "").strip())
+    name = path.get("name", "")
+    ends = (path.get("sourcePoint", "").strip(), path.get("destinationPoint", "").strip())
     if path.get("locked", "").strip().lower() == "true":
         layout.dropped.append(f"path {quote(name)}, which is locked")
         return

@@ -51,7 +51,10 @@ class Traffic:
         self.vehicles, self._passage = self._roster.vehicles, Passage(track, {})
         self._snapshot: Snapshot | None = None
         self._planned_at = 0.0
-        self._snapshots, self._snapshot_at, self._lease_ends, self._patrol_at = 0, -math.inf, math.inf, -math.inf
+        self._snapshots = 0
+        self._snapshot_at = -math.inf
+        self._lease_ends = math.inf
+        self._patrol_at = -math.inf
 
     def restore(
         self, vehicles: Iterable[Vehicle], standing: Iterable[Operation], version: int, sequence: int, now: float
@@ -183,7 +186,8 @@ class Traffic:
 
     def lose_contact(self, now: float) -> None:
         for vehicle in self.vehicles.values():
-            vehicle.fault, vehicle.report.unheard = "cannot be reached: the fleet adapter or the broker is down", True
+            vehicle.fault = "cannot be reached: the fleet adapter or the broker is down"
+            vehicle.report.unheard = True
         self._signals.await_reports()
         self._signals.review_all(now)
 

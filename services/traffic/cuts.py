@@ -106,10 +106,8 @@ class Cuts:
     def _stands_too_close(self, name: str, count: int) -> bool:
         """Whether another vehicle's kept step uses a rival of the node on which a cut would leave this one."""
         route, uses = self._vehicles[name].route, self._passage.rivalry.uses
-        node, since = (
-            route.node_after(count),
-            next((s.exit for s in route.steps[:count][::-1] if s.action == "move"), (-1, 0.0)),
-        )
+        node = route.node_after(count)
+        since = next((s.exit for s in route.steps[:count][::-1] if s.action == "move"), (-1, 0.0))
         others = (use for rival in self._passage.track.rivals.get((node, node), ()) for use in uses.get(rival, ()))
         return any(use.vehicle != name and use.exit > since and use.step < self.kept[use.vehicle] for use in others)
 

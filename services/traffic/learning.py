@@ -32,7 +32,8 @@ class Drain:
             return False
         # The first level may be an old one, and a whole percent may be nearly over. So timing starts at a change.
         self._changes += 1
-        is_use, is_surprise = used >= 0 and self._changes > 2, used - expected * self.factor > _SURPRISING_PERCENT
+        is_use = used >= 0 and self._changes > 2
+        is_surprise = used - expected * self.factor > _SURPRISING_PERCENT
         if is_use:
             # A level that jumps, as when a gauge corrects itself, is believed, but says little about the rate.
             used = min(used, _STEEPEST_RISE * expected * self.factor + _SURPRISING_PERCENT)

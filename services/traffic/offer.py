@@ -76,7 +76,11 @@ def _join(track: Track, vehicle: Vehicle, snapshot: Snapshot, offered: Sequence[
 def _reservations(
     track: Track, vehicle: Vehicle, node: str, is_loaded: bool, steps: Sequence[TimedStep], free: Key, began: float
 ) -> list[Reservation]:
-    site, name, coarse, (version, clock), reservations = track.site, vehicle.id, vehicle.report.coarse, free, []
+    site = track.site
+    name = vehicle.id
+    coarse = vehicle.report.coarse
+    (version, clock) = free
+    reservations = []
     for index, step in enumerate(steps):
         action, following = ACTIONS.get(step.action), steps[index + 1] if index + 1 < len(steps) else None
         if action == "move" and (node, step.node) in site.lanes:

@@ -87,10 +87,8 @@ class Passage:
         for index, step in enumerate(route.steps):
             if step.action != "move":
                 continue
-            course, (first, end) = (
-                self.track.course(step.origin, step.target, step.coarse),
-                route.bounds[index : index + 2],
-            )
+            course = self.track.course(step.origin, step.target, step.coarse)
+            (first, end) = route.bounds[index : index + 2]
             if crossing is None:
                 crossing = Touch(vehicle, step.enter, index, first, first)
                 self.touches[step.origin].append(crossing)

@@ -30,7 +30,10 @@ class Signals:
             if station.kind == "swap"
         }
         self._site, self._speed, self._views = track.site, scale.speed, Views(track, scale)
-        self._roster, self._vehicles, self._controls, self._journal = roster, roster.vehicles, controls, journal
+        self._roster = roster
+        self._vehicles = roster.vehicles
+        self._controls = controls
+        self._journal = journal
         self._awaited: set[str] = set()
         self._awaited_until = math.inf
         self._timed: dict[str, float] = {}
@@ -112,7 +115,10 @@ class Signals:
         vehicle.halt, vehicle.told_to_pause, vehicle.is_recalled = halt, told, recall
         if (problem := vehicle.fault or halt) != vehicle.problem:
             self.wants_plan |= bool(problem) != bool(vehicle.problem)
-            vehicle.problem, vehicle.under_way_since, vehicle.is_timed, vehicle.is_stalled = problem, now, False, False
+            vehicle.problem = problem
+            vehicle.under_way_since = now
+            vehicle.is_timed = False
+            vehicle.is_stalled = False
             self._journal.emit(Event(vehicle=self._views.vehicle(vehicle, now)), now)
 
     def take_over_pause(self, vehicle: Vehicle, now: float) -> None:
