@@ -8,7 +8,8 @@ from planner.problem import AFTER_IMPORTS, IN_SEQUENCE, NONE, Problem
 LOWEST_BATTERY = 0.25
 """Percent below which a plan counts a vehicle as flat."""
 
-_SECONDS_FOR_EACH_MISSING_PERCENT, _SECONDS_FOR_EACH_PERCENT_OF_MARGIN = 1e5, 20.0
+SECONDS_FOR_EACH_MISSING_PERCENT = 1e5
+_SECONDS_FOR_EACH_PERCENT_OF_MARGIN = 20.0
 
 # `battery` is the level at the time `free`. A vehicle is `held` while it is parked with a parted task.
 # `exit_key` is the second route key of its last task.
@@ -190,6 +191,6 @@ def cost(problem: Problem, floor: Floor) -> float:
     )
     return (
         ticks / TICKS_PER_SECOND
-        + _SECONDS_FOR_EACH_MISSING_PERCENT * tally.shortfall
+        + SECONDS_FOR_EACH_MISSING_PERCENT * tally.shortfall
         + _SECONDS_FOR_EACH_PERCENT_OF_MARGIN * tally.dip
     )

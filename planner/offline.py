@@ -1,6 +1,5 @@
 """One plan for a whole task list that is known in advance."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from planner.time_split import TimeSplit, split_time
 from planner.warm_up import warm_up
 from quayline._text import quote
 from quayline.errors import InputError, QuaylineError
+from quayline.internal.machine import cores
 from quayline.schedule import Schedule, Timeline, makespan_of
 from quayline.site import Site
 from quayline.task import Task, check_tasks
@@ -119,7 +119,3 @@ def battery_policy(text: str, site: Site) -> BatteryPolicy:
             f"a single threshold must be from the site's swap_below ({site.vehicle.swap_below:g}) to 90, not {level:g}"
         )
     return BatteryPolicy(single_threshold=level)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.floor import Floor, present, soonest_load, soonest_unload
+from planner.floor import SECONDS_FOR_EACH_MISSING_PERCENT, Floor, present, soonest_load, soonest_unload
 from planner.jit import FOREVER, TICKS_PER_SECOND, Floats, Ints, Row, Table, compiled, inlined, layout, table
 from planner.problem import NONE, Problem
 from planner.queues import Queues, candidate
@@ -201,4 +201,5 @@ def after_task(
     fleet = state.fleet + (time - begun - outlook.price[task]) / len(problem.workers)
     total += taste.fleet_weight * _weight(outlook, fleet) + _weight(outlook, max(time, floor.tally[0].makespan))
     end = state.peak + state.softness * math.log(max(total, 1e-300))
-    return end + taste.thrift * fleet + extra / len(problem.workers) + 1e5 * TICKS_PER_SECOND * floor.tally[0].shortfall
+    flat = SECONDS_FOR_EACH_MISSING_PERCENT * TICKS_PER_SECOND * floor.tally[0].shortfall
+    return end + taste.thrift * fleet + extra / len(problem.workers) + flat

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from planner.offline import Plan
-from quayline.errors import InputError
+from quayline.internal.pictures import save
 from quayline.schedule import Timeline
 from quayline.site import Site
 from quayline.task import Task
@@ -24,13 +24,6 @@ _COLOURS = {
 }
 
 Bars = dict[str, dict[str, list[tuple[float, float]]]]
-
-
-def save(figure: Figure, path: Path) -> None:
-    try:
-        figure.savefig(path, dpi=110)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def plot_plan(plan: Plan, site: Site, tasks: Sequence[Task], path: Path) -> None:

@@ -5,20 +5,14 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import numpy as np
-
 from planner.algorithms import Algorithm
 from planner.batch import Batch, Carriage
 from planner.budget import Budget, Meter
-from planner.jit import TICKS_PER_SECOND
 from planner.network import Network
-from planner.problem import NONE, build_problem
+from planner.problem import build_problem
+from planner.rescue import rescue_batteries
 from planner.search import Search
-from planner.solution import copy_solution
 from quayline.schedule import Step
-
-_EXTRA_MARGINS = (3.0, 8.0, 20.0, 40.0)
-"""Percent added to the battery margin, in turn, while the best plan still runs a vehicle flat."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +46,7 @@ def solve(
     history = _records([point for search in searches for point in search.history])
     if best.score.routed == math.inf or (not algorithm.routes_once and best.route(best.work.routed) == math.inf):
         return None
-    _hurry_low_carriers(best)
-    # No margin outlasts a closure, and routing a large fleet's swaps for that long takes minutes.
-    closure, makespan = network.closure, best.work.floor.tally[0].makespan / TICKS_PER_SECOND
-    final = best if closure.lanes and makespan >= closure.seconds else _rescue_batteries(best)
+    final = rescue_batteries(best)
     carriages, runs_flat = final.carriages(best.work.routed), bool(final.work.floor.tally[0].shortfall > 0)
     if batch.horizon < math.inf:
         final.keep_beginning(best.work.routed, carriages, batch.horizon)
@@ -76,42 +67,6 @@ def _run(algorithm: Algorithm, searches: list[Search], meter: Meter) -> None:
                 other.result()
         finally:
             meter.stopped = True
-
-
-def _hurry_low_carriers(search: Search) -> None:
-    """A loaded vehicle cannot swap. However short the search was, try delivering the boxes of the lowest first.
-
-    That is worth a longer plan if it saves half a vehicle's margin, which one that runs late would need.
-    """
-    tally, starts, work = search.work.floor.tally[0], search.problem.starts, search.work
-    carriers = starts[starts.cargo != NONE]
-    if len(carriers) and (tally.shortfall > 0 or tally.dip > 0):
-        boxes = carriers.cargo[np.argsort(carriers.battery / carriers.drain, kind="stable")]
-        cost = search.score.routed
-        copy_solution(work.routed, work.trial)
-        work.trial.order[:] = np.r_[boxes, work.routed.order[~np.isin(work.routed.order, boxes)]]
-        shortfall, much_less_dip = tally.shortfall, tally.dip - search.problem.rules[0].guarded / 2
-        if (hurried := search.route(work.trial)) < cost:
-            return
-        if hurried < math.inf and tally.shortfall <= shortfall and tally.dip < much_less_dip:
-            copy_solution(work.trial, work.routed)
-            search.score.routed = hurried
-        else:
-            search.route(work.routed)
-
-
-def _rescue_batteries(search: Search) -> Search:
-    """If the routed plan runs a vehicle flat, route the same solution with earlier swaps."""
-    batch, best = search.batch, search
-    for extra in _EXTRA_MARGINS:
-        if best.work.floor.tally[0].shortfall == 0:
-            break
-        policy = dataclasses.replace(batch.battery, margin=batch.battery.margin + extra)
-        wary = dataclasses.replace(batch, battery=policy)
-        retry = Search(search.network, wary, build_problem(search.network, wary), search.meter, seed=0)
-        if retry.route(search.work.routed) < best.score.routed:
-            best = retry
-    return best
 
 
 def _records(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -221,11 +221,9 @@ class _Auditor:
             if task.kind == "import" and counts[0] and task.sequence is None and self.site.imports_first:
                 imports[task.quay_crane].append(task)
         for task in self.tasks.values():
-            for unload in (
-                self.handlings[task.id, "unload"]
-                if task.destination == task.quay_crane and task.kind == "export" and task.sequence is None
-                else ()
-            ):
+            if task.destination != task.quay_crane or task.kind != "export" or task.sequence is not None:
+                continue
+            for unload in self.handlings[task.id, "unload"]:
                 for other in imports[task.quay_crane]:
                     loaded = self.handlings[other.id, "load"][0].end
                     if other.release <= task.release and loaded > unload.start + _TOLERANCE:

@@ -36,7 +36,7 @@ def parse_site(text: str, place: str) -> Site:
     if reader.faults:
         raise InputError(summarise(reader.faults))
     name = top.name("name") if "name" in top.raw else Path(place).stem
-    imports_first = "imports_first" not in top.raw or top.flag("imports_first")
+    imports_first = top.flag("imports_first", default=True)
     site = Site(name, reader.nodes, reader.lanes, reader.stations, vehicle, imports_first)
     if cut_off := [f"{place}: {fault}" for fault in _unreachable(site)]:
         raise InputError(summarise(cut_off))
@@ -155,6 +155,5 @@ def _unreachable(site: Site) -> Iterator[str]:
         is_attached = site.nodes[node].in_lane and main & graph.pred[node].keys() and main & graph.succ[node].keys()
         if node not in main and not is_attached:
             ends = (name, anchor) if reached & graph.pred[node].keys() else (anchor, name)
-            yield "no lanes lead from {} to {}".format(*ends) + ", but through buffers in the lane" * (
-                len(through) < len(graph)
-            )
+            detour = ", but through buffers in the lane" if len(through) < len(graph) else ""
+            yield f"no lanes lead from {ends[0]} to {ends[1]}{detour}"

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -28,6 +28,9 @@ __all__ = ["Client", "ServiceError"]
 
 DEFAULT_SERVER = "127.0.0.1:50051"
 START_HEADER = "quayline-after-sequence"
+
+_Request = TypeVar("_Request")
+_Answer = TypeVar("_Answer")
 
 
 class ServiceError(QuaylineError):
@@ -97,10 +100,7 @@ class Client:
 
     def submit_task(self, task: Task | tasks_pb2.TaskSpec) -> tasks_pb2.Task:
         """Return once the task is stored. To hold a task back, give a `TaskSpec` with a `release_time`."""
-        with self._calling():
-            return self._tasks.SubmitTask(
-                tasks_pb2.SubmitTaskRequest(spec=_spec(task)), self._timeout, self._metadata
-            ).task
+        return self._call(self._tasks.SubmitTask, tasks_pb2.SubmitTaskRequest(spec=_spec(task))).task
 
     def submit_tasks(self, tasks: Iterable[Task | tasks_pb2.TaskSpec]) -> Iterator[tasks_pb2.SubmitTasksResponse]:
         """Send each task as the iterable gives it, and yield the answers. A refusal is an answer, not an error."""
@@ -119,8 +119,7 @@ class Client:
             raise failures[0]
 
     def get_task(self, task_id: str) -> tasks_pb2.Task:
-        with self._calling():
-            return self._tasks.GetTask(tasks_pb2.GetTaskRequest(id=task_id), self._timeout, self._metadata).task
+        return self._call(self._tasks.GetTask, tasks_pb2.GetTaskRequest(id=task_id)).task
 
     def list_tasks(self, *, states: Iterable[tasks_pb2.TaskState.ValueType] = ()) -> Iterator[tasks_pb2.Task]:
         request = tasks_pb2.ListTasksRequest(page_size=1000, states=states)
@@ -128,8 +127,7 @@ class Client:
             yield from page.tasks
 
     def count_tasks(self) -> dict[tasks_pb2.TaskState.ValueType, int]:
-        with self._calling():
-            counts = self._tasks.CountTasks(tasks_pb2.CountTasksRequest(), self._timeout, self._metadata).counts
+        counts = self._call(self._tasks.CountTasks, tasks_pb2.CountTasksRequest()).counts
         return {count.state: count.tasks for count in counts}
 
     def cancel_task(
@@ -138,8 +136,7 @@ class Client:
         request = tasks_pb2.CancelTaskRequest(
             id=task_id, bring_back=bring_back, return_crane=return_crane, box_removed=box_removed
         )
-        with self._calling():
-            return self._tasks.CancelTask(request, self._timeout, self._metadata).task
+        return self._call(self._tasks.CancelTask, request).task
 
     def update_task(
         self, task_id: str, *, priority: int | None = None, yard_crane: str = "", due_time: datetime | None = None
@@ -147,36 +144,26 @@ class Client:
         request = tasks_pb2.UpdateTaskRequest(id=task_id, priority=priority, yard_crane=yard_crane)
         if due_time:
             request.due_time.FromDatetime(due_time.astimezone())
-        with self._calling():
-            return self._tasks.UpdateTask(request, self._timeout, self._metadata).task
+        return self._call(self._tasks.UpdateTask, request).task
 
     def operate(self, operation: operations_pb2.Operation) -> operations_pb2.Operation:
-        with self._calling():
-            return self._operator.Operate(
-                operations_pb2.OperateRequest(operation=operation), self._timeout, self._metadata
-            ).operation
+        return self._call(self._operator.Operate, operations_pb2.OperateRequest(operation=operation)).operation
 
     def list_operations(self) -> Iterator[operations_pb2.Operation]:
         for page in self._pages(self._operator.ListOperations, operations_pb2.ListOperationsRequest(page_size=1000)):
             yield from page.operations
 
     def list_alarms(self) -> list[operations_pb2.Alarm]:
-        with self._calling():
-            return list(
-                self._operator.ListAlarms(operations_pb2.ListAlarmsRequest(), self._timeout, self._metadata).alarms
-            )
+        return list(self._call(self._operator.ListAlarms, operations_pb2.ListAlarmsRequest()).alarms)
 
     def get_site(self) -> fleet_pb2.GetSiteResponse:
-        with self._calling():
-            return self._fleet.GetSite(fleet_pb2.GetSiteRequest(), self._timeout, self._metadata)
+        return self._call(self._fleet.GetSite, fleet_pb2.GetSiteRequest())
 
     def get_fleet(self) -> fleet_pb2.GetFleetResponse:
-        with self._calling():
-            return self._fleet.GetFleet(fleet_pb2.GetFleetRequest(), self._timeout, self._metadata)
+        return self._call(self._fleet.GetFleet, fleet_pb2.GetFleetRequest())
 
     def get_plan(self) -> fleet_pb2.GetPlanResponse:
-        with self._calling():
-            return self._fleet.GetPlan(fleet_pb2.GetPlanRequest(), self._timeout, self._metadata)
+        return self._call(self._fleet.GetPlan, fleet_pb2.GetPlanRequest())
 
     def list_conflicts(
         self,
@@ -199,8 +186,7 @@ class Client:
 
     def explain(self, *, vehicle: str = "", task: str = "") -> fleet_pb2.ExplainResponse:
         request = fleet_pb2.ExplainRequest(task=task) if task else fleet_pb2.ExplainRequest(vehicle=vehicle)
-        with self._calling():
-            return self._fleet.Explain(request, self._timeout, self._metadata)
+        return self._call(self._fleet.Explain, request)
 
     def watch_events(self, after: int | None = None) -> Iterator[events_pb2.Event]:
         """The events after a sequence number, or else after this call, until the client is closed.
@@ -235,10 +221,13 @@ class Client:
                 events_pb2.WatchEventsRequest(after_sequence=seen), wait_for_ready=True, metadata=self._metadata
             )
 
+    def _call(self, method: "grpc.UnaryUnaryMultiCallable[_Request, _Answer]", request: _Request) -> _Answer:
+        with self._calling():
+            return method(request, self._timeout, self._metadata)
+
     def _pages(self, method: Any, request: Any) -> Iterator[Any]:
         while True:
-            with self._calling():
-                page = method(request, self._timeout, self._metadata)
+            page = self._call(method, request)
             yield page
             if not page.next_page_token:
                 return

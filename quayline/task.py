@@ -100,10 +100,9 @@ def task_fault(task: Task, stations: Mapping[str, str]) -> tuple[str, str] | Non
 def sequence_faults(tasks: Iterable[Task]) -> Iterator[tuple[Task, str]]:
     first: dict[tuple[str, int], Task] = {}
     for task in tasks:
-        if (
-            task.sequence is not None
-            and (other := first.setdefault((task.quay_crane, task.sequence), task)) is not task
-        ):
+        if task.sequence is None:
+            continue
+        if (other := first.setdefault((task.quay_crane, task.sequence), task)) is not task:
             yield task, f"sequence {task.sequence} at {task.quay_crane} is already that of {quote(other.id)}"
 
 

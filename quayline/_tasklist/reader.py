@@ -127,7 +127,7 @@ class _Reading:
 
     def _count_dates(self, start: datetime | None) -> None:
         origins = [date for (_, name), date in self._dates.items() if name == "release"]
-        (row, column) = min(self._dates)
+        row, column = min(self._dates)
         if not start and (not origins or any(task.release for task in self._tasks.values())):
             cause = "is a date, and the releases do not say when the run starts; give --start"
             return self._faults.append((row, f"{column} {quote(self._dates[row, column].text)} {cause}"))

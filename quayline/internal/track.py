@@ -51,6 +51,11 @@ class Course(NamedTuple):
     clearing: int
     """The post at which a vehicle has cleared the near node."""
 
+    @property
+    def marks_to_clear(self) -> int:
+        """How many marks of the drive a vehicle has finished by then."""
+        return self.clearing + 1
+
 
 class Track:
     """Hold points lie a headway after and before each node, and evenly between those on long lanes."""

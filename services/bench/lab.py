@@ -11,9 +11,10 @@ from typing import TypeVar
 
 from planner.algorithms import ALGORITHMS, Algorithm
 from planner.budget import Budget
-from planner.offline import Plan, battery_policy, cores, plan_with
+from planner.offline import Plan, battery_policy, plan_with
 from planner.workspace import ROUTING_EFFORT
 from quayline import QuaylineError, Site, Task, audit, load_site, read_tasks
+from quayline.internal.machine import cores
 
 _CASES = Path(__file__).parent / "cases"
 

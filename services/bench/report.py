@@ -7,8 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from planner.plot import save
 from quayline._text import write_text
+from quayline.internal.pictures import save
 from services.bench.lab import Cell, Result
 
 

@@ -182,7 +182,7 @@ def footprint(lab: Lab) -> Result:
             began = time.perf_counter()
             lab.plan(case, budget)
             used = (time.perf_counter() - began) / budget.seconds
-            (wall, cpu, megabytes) = _command(case, budget.seconds)
+            wall, cpu, megabytes = _command(case, budget.seconds)
             rows.append([f"{case.name}, {budget.seconds:g} s", start, used, cpu / wall, megabytes])
             misses += (
                 above("the start in seconds", start, 2)

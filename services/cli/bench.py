@@ -9,8 +9,8 @@ import typer
 
 from quayline import InputError, QuaylineError
 from quayline._text import quote
+from services.cli.compiling import prepare_planner
 from services.cli.display import Progress, count, note
-from services.cli.offline import prepare_planner
 
 _PAPER = ("grid", "stability", "algorithms", "lanes", "swaps")
 _MODULES = {

@@ -11,7 +11,7 @@ import grpc
 import typer
 
 from quayline._tasklist.reader import read_tasks_for
-from quayline._text import name_fault, read_bytes, summarise
+from quayline._text import read_bytes, summarise
 from quayline.client import Client, ServiceError
 from quayline.errors import InputError, QuaylineError
 from quayline.internal.names import STATION_KINDS, plain_message, word
@@ -162,8 +162,7 @@ def cancel(
     ] = False,
 ) -> None:
     """Cancel tasks. One whose box is on a vehicle needs an option that says where the box goes."""
-    if faults := [f"id {fault}" for fault in map(name_fault, [*ids, *filter(None, [to])]) if fault]:
-        raise InputError(summarise(faults))
+    options.check_ids(*ids, *filter(None, [to]))
     exit_code = 0
     with connection.open() as client:
         for name in ids:

@@ -14,9 +14,9 @@ from fleet_adapter.mqtt import Broker
 from quayline.errors import InputError, QuaylineError
 from services.cli import options
 from services.cli.broker import broker_command
+from services.cli.compiling import prepare_planner
 from services.cli.display import note
 from services.cli.groups import BrokerLogin, Door, Peers, Terminal, flags
-from services.cli.offline import prepare_planner
 from services.cli.supervisor import Supervisor, quayline
 from services.shell.ports import address, choose_ports
 from services.shell.settings import LOOPBACK

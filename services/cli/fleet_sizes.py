@@ -5,9 +5,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from planner.plot import save
 from quayline import QuaylineError
 from quayline._text import summarise
+from quayline.internal.pictures import save
 from services.cli.display import Progress, note, show_table
 from services.simulation.engine import Scenario
 from services.simulation.trials import Trial, try_all

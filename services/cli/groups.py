@@ -1,8 +1,6 @@
 """Options that belong together. A command takes a whole group as one argument; see `configuration.py`."""
 
 import dataclasses
-import os
-import secrets
 import ssl
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,32 +10,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from quayline import Site, Task, read_tasks
-from quayline._text import name_fault, quote, read_bytes, read_text
+from quayline._text import read_bytes
 from quayline.client import DEFAULT_SERVER, Client
 from quayline.errors import InputError
 from services.cli import options
+from services.cli.credentials import BROKER_PASSWORD, SERVICE_TOKEN, TOKEN, read_secret, service_token
 from services.cli.display import note
 
 if TYPE_CHECKING:
     from fleet_adapter.mqtt import Broker
     from services.shell.tls import Tls
 
-TOKEN, SERVICE_TOKEN, BROKER_PASSWORD = "QUAYLINE_TOKEN", "QUAYLINE_SERVICE_TOKEN", "QUAYLINE_BROKER_PASSWORD"
-SECRETS = (TOKEN, SERVICE_TOKEN, BROKER_PASSWORD)
-
-_SHORTEST_SERVICE_TOKEN = 16
-
 
 def _file(help_text: str) -> Any:
     return typer.Option(metavar="FILE", help=help_text)
-
-
-def read_secret(file: Path | None, variable: str) -> str:
-    """There is no flag for a secret itself, as every user of a machine can see a command line."""
-    secret = read_text(file) if file else os.environ.get(variable, "")
-    if file and not secret.strip():
-        raise InputError(f"{file}: is empty")
-    return secret.strip("\n") if variable == BROKER_PASSWORD else secret.strip()
 
 
 def flags(*groups: Any) -> list[str]:
@@ -107,8 +93,7 @@ class Terminal:
 
 def admitted_from(listed: str | None) -> frozenset[str] | None:
     names = None if listed is None else [name.strip() for name in listed.split(",") if name.strip()]
-    for fault in filter(None, map(name_fault, names or ())):
-        raise InputError(f"--admit: an id {fault}")
+    options.check_ids(*names or (), what="--admit: an id")
     return None if names is None else frozenset(names)
 
 
@@ -125,10 +110,7 @@ class TaskFormat:
         return read_tasks(path, site, encoding=self.encoding, start=self.moment())
 
     def moment(self) -> datetime | None:
-        try:
-            return datetime.fromisoformat(self.start).astimezone() if self.start else None
-        except (ValueError, OverflowError):
-            raise InputError(f"--start {quote(str(self.start))} is not of the form 2026-03-01T08:00") from None
+        return options.moment("--start", self.start)
 
 
 @dataclass(frozen=True)
@@ -174,29 +156,4 @@ class Peers:
     tls_ca: Annotated[Path | None, _file("Use TLS between the services, trusting this authority.")] = None
 
     def service_token(self, data: Path) -> str:
-        token = read_secret(self.service_token_file, SERVICE_TOKEN) or _token_in(data)
-        if len(token) < _SHORTEST_SERVICE_TOKEN or not (token.isascii() and token.isprintable()):
-            raise InputError(
-                f"the service token must have at least {_SHORTEST_SERVICE_TOKEN} printable ASCII characters"
-            )
-        return token
-
-
-def _token_in(data: Path) -> str:
-    """Whichever service starts first makes it. A link appears whole or not at all."""
-    file, draft = data / "service.token", data / f"service.token.{os.getpid()}"
-    try:
-        if not file.exists():
-            data.mkdir(parents=True, exist_ok=True)
-            with open(draft, "w", opener=lambda path, mode: os.open(path, mode, 0o600)) as out:
-                print(secrets.token_urlsafe(32), file=out, flush=True)
-                os.fsync(out.fileno())
-            file.hardlink_to(draft)
-    except FileExistsError:
-        pass
-    except OSError as error:
-        raise InputError(f"{data}: cannot hold the data: {error.strerror}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
-    return read_secret(file, SERVICE_TOKEN)
+        return service_token(self.service_token_file, data)

@@ -10,7 +10,7 @@ from typing import Annotated
 import grpc
 import typer
 
-from quayline._text import name_fault, quote
+from quayline._text import quote
 from quayline.client import ServiceError
 from quayline.errors import InputError
 from quayline.internal.names import plain_message, word
@@ -33,8 +33,7 @@ def explain(
     as_json: options.Json = False,
 ) -> None:
     """Say what a vehicle or a task is doing, or whom it waits for, and why."""
-    if fault := name_fault(name):
-        raise InputError(f"the id {fault}")
+    options.check_ids(name, what="the id")
     with connection.open() as client:
         is_vehicle = not task and any(vehicle.id == name for vehicle in client.get_fleet().vehicles)
         try:
@@ -64,13 +63,12 @@ def conflicts(
     """List the waits of vehicles for each other."""
     if kind and kind not in _KINDS:
         raise InputError(f"--kind {quote(kind)} is not one of {', '.join(_KINDS)}")
-    for fault in filter(None, (name_fault(name) for name in (vehicle, place) if name)):
-        raise InputError(f"an id {fault}")
+    options.check_ids(*filter(None, (vehicle, place)), what="an id")
     code = _KINDS.get(kind, fleet_pb2.CONFLICT_KIND_UNSPECIFIED)
-    times = (_moment("--since", since), _moment("--until", until))
+    start, end = _moment("--since", since), _moment("--until", until)
     with connection.open() as client:
         newest = client.list_conflicts(
-            vehicle=vehicle, kind=code, place=place, start_time=times[0], end_time=times[1], newest_first=True
+            vehicle=vehicle, kind=code, place=place, start_time=start, end_time=end, newest_first=True
         )
         found = list(islice(newest, limit or None))[::-1]
     if as_json:
@@ -97,9 +95,6 @@ def _row(wait: fleet_pb2.Conflict) -> tuple[str, ...]:
 
 
 def _moment(option: str, text: str) -> datetime | None:
-    try:
-        if age := re.fullmatch(r"([0-9]{1,5}) ?([smhd])", text):
-            return datetime.now().astimezone() - timedelta(**{_UNITS[age[2]]: int(age[1])})
-        return datetime.fromisoformat(text).astimezone() if text else None
-    except (ValueError, OverflowError):
-        raise InputError(f"{option} {quote(text)} is neither like 2026-03-01T08:00 nor like 15m") from None
+    if age := re.fullmatch(r"([0-9]{1,5}) ?([smhd])", text):
+        return datetime.now().astimezone() - timedelta(**{_UNITS[age[2]]: int(age[1])})
+    return options.moment(option, text, "is neither like 2026-03-01T08:00 nor like 15m")

@@ -1,4 +1,4 @@
-"""The commands that need no running controller: plan, simulate and verify."""
+"""The commands that make and check a schedule: plan and verify."""
 
 import threading
 import time
@@ -11,16 +11,9 @@ import typer
 
 from quayline import InputError, audit, load_site, read_schedule
 from services.cli import options
+from services.cli.compiling import prepare_planner
 from services.cli.display import Progress, count, note, printable, show_table
 from services.cli.groups import TaskFormat
-
-
-def prepare_planner(algorithm: str, live: bool = True) -> None:
-    # Importing numba takes half a second, which the other commands should not pay.
-    from planner.algorithms import find_algorithm
-    from planner.warm_up import warm_up
-
-    warm_up(find_algorithm(algorithm, live), note)
 
 
 def plan(

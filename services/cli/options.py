@@ -2,12 +2,14 @@
 
 import math
 import os
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from quayline._text import name_fault, quote, summarise
 from quayline.errors import InputError
 
 DEFAULT_GRPC_PORT, DEFAULT_HTTP_PORT, DEFAULT_MQTT_PORT = 50051, 8080, 1883
@@ -42,6 +44,19 @@ def picture(path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
     return writable(path)
+
+
+def moment(option: str, text: str | None, form: str = "is not of the form 2026-03-01T08:00") -> datetime | None:
+    """A date without a zone is local time."""
+    try:
+        return datetime.fromisoformat(text).astimezone() if text else None
+    except (ValueError, OverflowError):
+        raise InputError(f"{option} {quote(str(text))} {form}") from None
+
+
+def check_ids(*names: str, what: str = "id") -> None:
+    if faults := [f"{what} {fault}" for fault in map(name_fault, names) if fault]:
+        raise InputError(summarise(faults))
 
 
 def _address(server: str) -> str:

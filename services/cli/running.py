@@ -45,14 +45,13 @@ def up(
 ) -> None:
     """Run the four services, and a broker unless one is named, until Ctrl-C."""
     # A wrong setting should be named once, and not by each service.
-    _ = (
-        load_site(terminal.site),
-        read_profiles(terminal.profiles),
-        admitted_from(terminal.admit),
-        read_weights(terminal.weights),
-        door.tls(),
-        door.users and Users(door.users),
-    )
+    load_site(terminal.site)
+    read_profiles(terminal.profiles)
+    admitted_from(terminal.admit)
+    read_weights(terminal.weights)
+    door.tls()
+    if door.users:
+        Users(door.users)
     door.check(warn=False)
     configure_logs("supervisor", terminal.log_level)
     launch = Launch(terminal, broker, login, door, grpc_port, http_port, mqtt_port)

@@ -11,9 +11,9 @@ import typer
 from quayline import InputError, QuaylineError, load_site
 from quayline._text import quote, summarise
 from services.cli import options
+from services.cli.compiling import prepare_planner
 from services.cli.display import Progress, count, note, printable
 from services.cli.groups import TaskFormat
-from services.cli.offline import prepare_planner
 from services.cli.summary import report_run
 from services.shell.processes import in_processes
 from services.weights import read_weights

@@ -14,7 +14,7 @@ import structlog
 
 from quayline.errors import InputError, QuaylineError
 from services.cli.configuration import PREFIX
-from services.cli.groups import SECRETS
+from services.cli.credentials import SECRETS
 
 _log = structlog.get_logger()
 

@@ -1,13 +1,12 @@
 """The update command."""
 
-from datetime import datetime
 from typing import Annotated
 
 import typer
 
 from quayline import InputError
-from quayline._text import name_fault, quote
 from quayline.task import HIGHEST_PRIORITY
+from services.cli import options
 from services.cli.display import printable
 from services.cli.groups import Connection
 
@@ -24,12 +23,8 @@ def update(
     """Change a task's priority, yard crane or due time."""
     if priority is None and not (yard_crane or due):
         raise InputError("give --priority, --yard-crane or --due")
-    for fault in filter(None, map(name_fault, [task, *filter(None, [yard_crane])])):
-        raise InputError(f"id {fault}")
-    try:
-        due_time = datetime.fromisoformat(due).astimezone() if due else None
-    except (ValueError, OverflowError):
-        raise InputError(f"--due {quote(due)} is not of the form 2026-03-01T08:00") from None
+    options.check_ids(task, *filter(None, [yard_crane]))
+    due_time = options.moment("--due", due)
     with connection.open() as client:
         spec = client.update_task(task, priority=priority, yard_crane=yard_crane, due_time=due_time).spec
     until = f", due {due_time:%Y-%m-%d %H:%M:%S}" if due_time else ""

@@ -85,10 +85,9 @@ class Console:
         explainer, name = Explainer(board.overview, board.clock.speed, time.time()), query.get("vehicle", "")
         if wanted := query.get("task"):
             task = next((task for task in board.tasks if task.spec.id == wanted), None)
-            task = (
-                task
-                or (await self._api.calls["TaskService/GetTask"].answer(tasks_pb2.GetTaskRequest(id=wanted), user)).task
-            )
+            if task is None:
+                get_task = self._api.calls["TaskService/GetTask"].answer
+                task = (await get_task(tasks_pb2.GetTaskRequest(id=wanted), user)).task
             chain, name = explainer.task(task), task.vehicle
         else:
             chain = explainer.vehicle(name)

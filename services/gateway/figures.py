@@ -64,15 +64,7 @@ class Figures:
             self._samples.append((now, Counter()))
         seconds, self._sampled_at = min(now - self._sampled_at, 2 * self._scale.speed), now
         for vehicle in vehicles:
-            drives = vehicle.state == fleet_pb2.VEHICLE_STATE_DRIVING
-            use = (
-                ("loaded" if vehicle.cargo else "empty")
-                if drives
-                else "handling"
-                if vehicle.state in _HANDLING
-                else "other"
-            )
-            self._samples[-1][1][use] += round(1000 * seconds)
+            self._samples[-1][1][_use(vehicle)] += round(1000 * seconds)
 
     def summary(self, now: float) -> dict[str, Any]:
         self._forget(now - WINDOW)
@@ -114,3 +106,9 @@ class Figures:
             self.deliveries.popleft()
         while self._samples and self._samples[0][0] < before:
             self._samples.popleft()
+
+
+def _use(vehicle: fleet_pb2.Vehicle) -> str:
+    if vehicle.state == fleet_pb2.VEHICLE_STATE_DRIVING:
+        return "loaded" if vehicle.cargo else "empty"
+    return "handling" if vehicle.state in _HANDLING else "other"

@@ -118,11 +118,10 @@ async def serving(
     add_services(server)
     health_pb2_grpc.add_HealthServicer_to_server(status.servicer, server)
     try:
-        _ = (
+        if tls:
             server.add_secure_port(address(*where), tls.for_grpc())
-            if tls
-            else server.add_insecure_port(address(*where))
-        )
+        else:
+            server.add_insecure_port(address(*where))
     except RuntimeError:
         raise QuaylineError(f"port {where[1]} (gRPC) is already in use") from None
     await server.start()

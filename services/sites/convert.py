@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from quayline import load_site
+from quayline._site_file import FORMAT_VERSION
 from quayline._toml import toml_text
 from quayline.errors import InputError
 from services.sites.layout import Layout
@@ -47,10 +48,8 @@ def convert(layout: Layout, wishes: Wishes) -> str:
     layout.assumed.append("the batteries drain as on the built-in site ladder; see [vehicle] in the file")
     if not wishes.bays:
         layout.assumed.append("a vehicle at a station or in a buffer blocks its node (--bays)")
-    lanes = _lanes(layout, vehicle["speed"])
-    return toml_text(
-        {"version": 1, "name": wishes.name, "nodes": nodes, "lanes": lanes, "stations": stations, "vehicle": vehicle}
-    )
+    parts = {"nodes": nodes, "lanes": _lanes(layout, vehicle["speed"]), "stations": stations, "vehicle": vehicle}
+    return toml_text({"version": FORMAT_VERSION, "name": wishes.name, **parts})
 
 
 def _keep_main_part(layout: Layout) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from planner.plot import save
 from quayline import Site
+from quayline.internal.pictures import save
 from quayline.internal.rivals import place_of, rivals_of
 
 _MARKS = {"quay_crane": ("s", "#0072B2"), "yard_crane": ("D", "#009E73"), "swap": ("^", "#D55E00")}

@@ -79,7 +79,7 @@ def _reservations(
     site = track.site
     name = vehicle.id
     coarse = vehicle.report.coarse
-    (version, clock) = free
+    version, clock = free
     reservations = []
     for index, step in enumerate(steps):
         action, following = ACTIONS.get(step.action), steps[index + 1] if index + 1 < len(steps) else None

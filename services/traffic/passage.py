@@ -88,12 +88,12 @@ class Passage:
             if step.action != "move":
                 continue
             course = self.track.course(step.origin, step.target, step.coarse)
-            (first, end) = route.bounds[index : index + 2]
+            first, end = route.bounds[index : index + 2]
             if crossing is None:
                 crossing = Touch(vehicle, step.enter, index, first, first)
                 self.touches[step.origin].append(crossing)
             crossing.goes_to, crossing.lead = step.target, course.margin
-            crossing.cleared = first + course.clearing + 1
+            crossing.cleared = first + course.marks_to_clear
             arrival = Touch(vehicle, step.exit, index, end - 1, end, step.origin, course.margin)
             self.touches[step.target].append(arrival)
             crossing = None if step.stops else arrival

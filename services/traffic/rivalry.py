@@ -59,7 +59,7 @@ class Rivalry:
             if step.action == "move":
                 first, end = route.bounds[number : number + 2]
                 if stands:
-                    cleared = first + self._track.course(step.origin, step.target, step.coarse).clearing + 1
+                    cleared = first + self._track.course(step.origin, step.target, step.coarse).marks_to_clear
                     yield (node, node), Use(since, step.enter, vehicle, index, mark, cleared)
                 yield place_of(step.origin, step.target), Use(step.enter, step.exit, vehicle, number, first, end)
                 node, since, index, mark, stands = step.target, step.exit, number, end - 1, step.stops

@@ -128,7 +128,7 @@ class Snapshot:
             message.drives.add(vehicle=name, node=step.origin, target=step.target, start=start, end=arrive)
             is_there = first >= vehicle.reached
             if (step.origin, step.origin) in self._track.rivals:  # These stay taken until the node is cleared.
-                cleared = first + self._track.course(step.origin, step.target, step.coarse).clearing + 1
+                cleared = first + self._track.course(step.origin, step.target, step.coarse).marks_to_clear
                 is_there, leave = cleared > vehicle.reached, forecast.reaches(name, cleared)
             if route.stands_after(first) and is_there:
                 since = self._arrival(name, index)

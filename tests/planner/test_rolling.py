@@ -4,10 +4,11 @@ import math
 
 import pytest
 
+from planner import rescue
 from planner.algorithms import ALGORITHMS
 from planner.batch import Batch, BatteryPolicy, Carriage, Frozen, Start, Window
 from planner.budget import Budget
-from planner.network import Network
+from planner.network import Closure, Network
 from planner.solve import solve
 from quayline import Task, load_site
 from tests.support.cases import paper_tasks
@@ -94,3 +95,15 @@ def test_a_box_on_a_low_vehicle_jumps_the_running_plan_however_short_the_search(
     starts = [*(Start(f"V{number}", "west") for number in range(4)), Start("low", "side", 12, free=120, cargo="I")]
     steps = solved(crossing(), Batch(starts, tasks, running=running), evaluations=2)
     assert next(step.start for step in steps["low"] if step.do == "unload") < 200
+
+
+@pytest.mark.parametrize(("is_closed", "retries"), [(True, 0), (False, 4)])
+def test_no_earlier_swaps_are_tried_for_a_plan_that_waits_for_a_closure_to_end(monkeypatch, is_closed, retries):
+    site, tried, build = crossing(), [], rescue.build_problem
+    monkeypatch.setattr(rescue, "build_problem", lambda *given: tried.append(given) or build(*given))
+    ways_in = frozenset(lane for lane in site.lanes if lane[1] == site.stations["YC"].node)
+    frozen = Frozen(drives=[Window("", -math.inf, 20_000, *way) for lane in ways_in for way in (lane, lane[::-1])])
+    network = Network(site, closure=Closure(ways_in, seconds=20_000) if is_closed else None)
+    batch = Batch([Start("V", "west", cargo="I")], [IMPORT], frozen)
+    assert solve(network, batch, ALGORITHMS["ide-vns"], Budget(evaluations=2), seed=0).runs_flat
+    assert len(tried) == retries
