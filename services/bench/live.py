@@ -1,6 +1,7 @@
 """The live system, simulated, against offline plans and against delays and breakdowns."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from statistics import fmean
 
 from quayline import QuaylineError, load_site
@@ -29,12 +30,13 @@ def live(lab: Lab) -> Result:
     cases = lab.cases()
     variants = {"live": ("ide-vns", 0.0), "delayed": ("ide-vns", DELAY), "greedy, delayed": ("greedy", DELAY)}
     rows: list[list[Cell]] = [[case.name, lab.plan(case, lab.seconds(1)).schedule.makespan] for case in cases]
-    for algorithm, delay in variants.values():
-        scenarios = [
-            Scenario(lab.ladder, case.tasks, case.vehicles, algorithm=algorithm, delay=delay) for case in cases
-        ]
-        for row, figures in zip(rows, simulate_all(lab, scenarios), strict=True):
-            row.append(figures.makespan / float(row[1]))
+    scenarios = [
+        Scenario(lab.ladder, case.tasks, case.vehicles, algorithm=algorithm, delay=delay)
+        for algorithm, delay in variants.values()
+        for case in cases
+    ]
+    for row, figures in zip(cycle(rows), simulate_all(lab, scenarios)):
+        row.append(figures.makespan / float(row[1]))
     means = {name: fmean(float(row[column]) for row in rows) for column, name in enumerate(variants, 2)}
     return Result(
         f"Simulated makespan / that of the offline 1 s plan; delayed is --delay {DELAY}",
@@ -51,11 +53,13 @@ def breakdowns(lab: Lab) -> Result:
     rows: list[list[Cell]] = []
     for site, name in [("ladder-tight", "c050-v10"), ("ladder", "c100-v20")][: 1 if lab.quick else 2]:
         [case], terminal = lab.named(name), load_site(site)
-        means = []
-        for stops in (0, 3):
-            seeds = lab.few(range(20))
-            scenarios = [Scenario(terminal, case.tasks, case.vehicles, s, delay=DELAY, breakdowns=stops) for s in seeds]
-            means.append(fmean(figures.makespan for figures in simulate_all(lab, scenarios)))
+        scenarios = [
+            Scenario(terminal, case.tasks, case.vehicles, seed, delay=DELAY, breakdowns=stops)
+            for seed in lab.few(range(20))
+            for stops in (0, 3)
+        ]
+        makespans = [figures.makespan for figures in simulate_all(lab, scenarios)]
+        means = fmean(makespans[::2]), fmean(makespans[1::2])
         rows.append([f"{name} on {site}", *means, means[1] / means[0]])
     header = ["case", "no breakdown", "3 breakdowns", "ratio"]
     return Result(
