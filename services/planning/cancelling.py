@@ -9,7 +9,7 @@ from quayline.internal.names import plain_task
 from quayline.internal.v1.traffic_pb2 import TakeSnapshotResponse
 from quayline.v1 import operations_pb2, tasks_pb2
 from quayline.v1.events_pb2 import Event
-from services.planning.ledger import UNLOADED, Ledger
+from services.planning.ledger import NOT_ON_BOARD, WAITING, Ledger
 from services.refusal import RefusedError
 
 
@@ -37,7 +37,7 @@ class Cancelling:
         """Return whether the answer has to wait until the task has left `wishes`."""
         task = self._ledger.get(request.id)
         wish = Wish(user, self._crane(task, request), request.box_removed)
-        is_open = task.state in UNLOADED[:2] or wish.box_removed or wish.crane not in ("", task.return_crane)
+        is_open = task.state in WAITING or wish.box_removed or wish.crane not in ("", task.return_crane)
         if is_open and not task.HasField("finish_time"):
             self.wishes[request.id] = wish
         return request.id in self.wishes
@@ -63,7 +63,7 @@ class Cancelling:
         for name, wish in self.wishes.items():
             task = self._ledger.open.get(name)
             may_be_gone = name in snapshot.stranded and snapshot.stranded[name].may_be_gone
-            if task and name not in holders and (task.state in UNLOADED or wish.box_removed):
+            if task and name not in holders and (task.state in NOT_ON_BOARD or wish.box_removed):
                 verdicts.wishes[name] = wish
             elif task and wish.box_removed and may_be_gone:
                 verdicts.wishes[name] = wish

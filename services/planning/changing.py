@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from quayline._text import quote
 from quayline.v1 import tasks_pb2
-from services.planning.ledger import UNLOADED, Ledger
+from services.planning.ledger import NOT_ON_BOARD, WAITING, Ledger
 from services.refusal import RefusedError
 
 
@@ -21,7 +21,7 @@ class Changing:
             return
         if spec.yard_crane == task.spec.yard_crane:
             self._ledger.change(task, spec, now)
-        elif task.state in UNLOADED[:2]:
+        elif task.state in WAITING:
             self.wishes[request.id] = request
 
     def answer(self, request: tasks_pb2.UpdateTaskRequest) -> tasks_pb2.Task:
@@ -37,7 +37,7 @@ class Changing:
         self.wishes = {
             name: wish
             for name, wish in self.wishes.items()
-            if name in tasks and name not in committed and tasks[name].state in UNLOADED
+            if name in tasks and name not in committed and tasks[name].state in NOT_ON_BOARD
         }
         return dict(self.wishes)
 

@@ -24,6 +24,8 @@ class Reach:
         self.exits: list[Ends] = []
         self._claimed = {claim.node for claim in snapshot.claims if claim.start < self._long <= claim.end}
         """Nodes that nobody may touch. A vehicle in a buffer there cannot leave it."""
+        self._full: set[str] = set()
+        """Nodes on which no place comes free for long."""
         lanes = self._find_blocked(snapshot)
         if lanes:
             part = self._choose_part(lanes, [cut for cut in snapshot.cuts if self._is_free(cut)], tasks)

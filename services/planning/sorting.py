@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from quayline.internal.v1.traffic_pb2 import TakeSnapshotResponse
 from quayline.task import Task
 from quayline.v1 import tasks_pb2
-from services.planning.ledger import UNLOADED, Ledger
+from services.planning.ledger import NOT_ON_BOARD, Ledger
 
 NOTICE = 600.0
 """Seconds before its release from which an announced task is planned."""
@@ -44,7 +44,7 @@ def sort_tasks(
         found.problems[name] = f"its box is with {box.vehicle}, which {box.cause}"
     for name in ledger.under_way:
         task = ledger.open[name]
-        if name not in holders and task.state in UNLOADED:
+        if name not in holders and task.state in NOT_ON_BOARD:
             found.assigned.append(name)
         elif name not in holders:
             found.problems[name] = f"its box was on {task.vehicle}, which is no longer known to have it"
@@ -72,4 +72,4 @@ def keeps_turn(ledger: Ledger, name: str) -> bool:
     task = ledger.open.get(name)
     if task is None or task.return_crane or not task.spec.HasField("sequence"):
         return False
-    return task.spec.kind == tasks_pb2.TASK_KIND_EXPORT or task.state in UNLOADED
+    return task.spec.kind == tasks_pb2.TASK_KIND_EXPORT or task.state in NOT_ON_BOARD

@@ -18,9 +18,9 @@ class Turns:
                 if (head := self._heads.get(line)) is None or place_in_line(task) < place_in_line(head):
                     self._heads[line] = task
 
-    def ahead_of(self, task: Task | None) -> Task | None:
-        head = self._heads.get((task.quay_crane, task.sequence is None)) if task and self._heads else None
-        return head if task and head and must_follow(task, head, self._site) else None
+    def ahead_of(self, task: Task) -> Task | None:
+        head = self._heads.get((task.quay_crane, task.sequence is None))
+        return head if head and must_follow(task, head, self._site) else None
 
 
 def needed_by(site: Site, tasks: Iterable[Task], others: Iterable[Task]) -> list[Task]:

@@ -1,7 +1,6 @@
 """Sites, tasks and faults, drawn from a seed."""
 
 import dataclasses
-import math
 import random
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -139,7 +138,7 @@ def _fits(site: Site, vehicles: int) -> bool:
         site.deal(vehicles)
     except InputError:
         return False
-    return vehicles <= math.fsum(site.room(node) for node in site.buffers)
+    return True
 
 
 class _Misfortune:
@@ -191,7 +190,7 @@ class _Misfortune:
             drawn = {"vehicle": vehicle, "node": node, "next_node": next_node, "seconds": seconds}
             drawn |= {"station": chance.choice(sorted(site.stations)), "service": chance.choice(SERVICES)}
             drawn |= {"factor": round(chance.uniform(1.5, 3), 1)}
-            keys = set(" ".join(KINDS[kind]).split()) - (
-                {"vehicle"} if kind == "pause" and chance.random() < 0.3 else set()
-            )
+            keys = set(" ".join(KINDS[kind]).split())
+            if kind == "pause" and chance.random() < 0.3:
+                keys.remove("vehicle")
             yield Fault(at, kind, **{key: drawn[key] for key in keys})  # type: ignore[arg-type]

@@ -175,9 +175,8 @@ class Roster:
         while vehicle.reached < min(report.reached, vehicle.granted):
             mark = vehicle.route.mark(vehicle.reached)
             if mark.step.action == "move":
-                expected += mark.seconds * (
-                    (spec.drain_loaded if vehicle.cargo else spec.drain_empty) - spec.drain_standing
-                )
+                driving = spec.drain_loaded if vehicle.cargo else spec.drain_empty
+                expected += mark.seconds * (driving - spec.drain_standing)
             self._finish_mark(vehicle, report, now)
         if not report.unheard:
             self.has_surprises |= vehicle.drain.read(report.battery, expected, spec.drain_standing, now)

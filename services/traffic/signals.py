@@ -136,9 +136,8 @@ class Signals:
             if ruling.granted > vehicle.granted:
                 if vehicle.reached == vehicle.granted:
                     vehicle.under_way_since, vehicle.is_timed = now, True
-                    vehicle.leg = (
-                        vehicle.leg if vehicle.route.mark(vehicle.reached).step.action == "move" else vehicle.reached
-                    )
+                    if vehicle.route.mark(vehicle.reached).step.action != "move":
+                        vehicle.leg = vehicle.reached
                 vehicle.granted = ruling.granted
                 self._journal.changes.grants += 1
                 self._journal.advance(vehicle, tell=True)

@@ -15,8 +15,8 @@ export const input = (label, name, attributes = {}) =>
   html("label", {}, label, html("input", { name, autocomplete: "off", ...attributes }));
 
 /** A choice is a value, or a value and its text. */
-export function select(label, name, choices, chosen) {
-  const option = ([value, text = value]) => html("option", { value, selected: value === chosen }, text);
+export function select(label, name, choices) {
+  const option = ([value, text = value]) => html("option", { value }, text);
   return html(
     "label",
     {},
