@@ -1,4 +1,4 @@
-"""A full-size terminal on real processes, in real time."""
+"""A terminal on real processes: by default at full size, and in real time."""
 
 import http.client
 import subprocess
@@ -17,8 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from quayline import QuaylineError
 from quayline.client import Client, ServiceError
 from quayline.v1.events_pb2 import Event
-from services.bench.lab import FULL_FLEET
-from services.cli.controller import SERVICES, Controller, Launch, running_controller
+from services.cli.controller import Controller, Launch, running_controller
 from services.cli.groups import BrokerLogin, Door, Terminal
 from services.cli.options import Level
 from services.cli.supervisor import quayline
@@ -33,15 +32,16 @@ Latencies = Counter[str]
 
 
 class Rig:
-    def __init__(self, controller: Controller, client: Client, budget: float) -> None:
-        self.controller, self.client, self.budget = controller, client, budget
+    def __init__(self, controller: Controller, client: Client, terminal: Terminal) -> None:
+        self.controller, self.client, self.terminal = controller, client, terminal
         self._followers: list[Client] = []
 
-    def start_fleet(self) -> None:
-        options = "--site=deep-sea", f"--vehicles={FULL_FLEET}", "--report-every=1", "--log-level=error"
-        self.controller.supervisor.start("fleet", quayline("emulate", f"--broker={self.controller.broker}", *options))
+    def start_fleet(self, vehicles: int, *options: str) -> None:
+        fleet = f"--site={self.terminal.site}", f"--speed={self.terminal.speed}", f"--vehicles={vehicles}", *options
+        command = quayline("emulate", f"--broker={self.controller.broker}", "--log-level=error", *fleet)
+        self.controller.supervisor.start("fleet", command)
         deadline = time.monotonic() + _SECONDS_TO_JOIN
-        while sum(not vehicle.problem for vehicle in self.client.get_fleet().vehicles) < FULL_FLEET:
+        while sum(not vehicle.problem for vehicle in self.client.get_fleet().vehicles) < vehicles:
             if time.monotonic() > deadline:
                 raise QuaylineError("the virtual fleet did not join")
             self.pause(0.5)
@@ -70,24 +70,24 @@ class Rig:
         address = urlsplit(self.controller.http)
         return read_latencies(address.hostname or "", address.port or 0)
 
-    def megabytes(self) -> float:
-        """The resident memory of the four services together."""
-        pids = ",".join(str(self.controller.supervisor.pid(name)) for name in SERVICES)
+    def megabytes(self, *services: str) -> float:
+        """The resident memory of these services together."""
+        pids = ",".join(str(self.controller.supervisor.pid(name)) for name in services)
         sizes = subprocess.run(["ps", "-o", "rss=", "-p", pids], capture_output=True, text=True, check=True).stdout
         return sum(map(int, sizes.split())) / 1024
 
 
 @contextmanager
-def running_rig() -> Iterator[Rig]:
+def running_rig(site: str = "deep-sea", speed: float = 1.0) -> Iterator[Rig]:
     configure_logs("bench", Level.error)
     with tempfile.TemporaryDirectory(prefix="quayline-bench-") as folder:
-        terminal = Terminal("deep-sea", Path(folder), log_level=Level.error)
+        terminal = Terminal(site, Path(folder), speed, log_level=Level.error)
         ports = choose_ports(*((kind, None, 0) for kind in ("gRPC", "HTTP", "MQTT")))
         launch = Launch(terminal, None, BrokerLogin(), Door(), *ports)
         with (
             running_controller(launch) as controller,
             Client(controller.server) as client,
-            closing(Rig(controller, client, terminal.seconds)) as rig,
+            closing(Rig(controller, client, terminal)) as rig,
         ):
             yield rig
 

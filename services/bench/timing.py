@@ -15,11 +15,13 @@ from services.bench.baselines import broker_round_trips, echo_rate
 from services.bench.lab import FULL_FLEET, Cell, Lab, Result, above, below
 from services.bench.rig import Rig, quantile, running_rig
 from services.bench.streams import repeated
+from services.cli.controller import SERVICES
 
 _HEAD_START = 100
 """Tasks that are sent at once, so that the terminal is as busy as in the middle of the stream."""
 _SECONDS_TO_SETTLE, _SECONDS_MEASURED = 60.0, 300.0
 _BACKLOGS = (1_000, 10_000, 30_000)
+_EVERY_SECOND = "--report-every=1"
 
 
 def response(lab: Lab) -> Result:
@@ -32,7 +34,7 @@ def response(lab: Lab) -> Result:
 
     with running_rig() as rig:
         trips = asyncio.run(broker_round_trips(rig.controller.broker, round(1000 * scale)))
-        rig.start_fleet()
+        rig.start_fleet(FULL_FLEET, _EVERY_SECOND)
         rig.follow(note)
         _submit(rig, tasks[:_HEAD_START])
         zero, before = time.time() - tasks[_HEAD_START].release, None
@@ -56,9 +58,9 @@ def response(lab: Lab) -> Result:
         ["report to go", latencies["+Inf"], 1000 * go[0], 1000 * go[1]],
         ["bare broker, round trip", len(trips), 1000 * median(trips), 1000 * _p99(trips)],
     ]
-    misses = above("arrival to plan beyond the budget, in seconds,", _p99(waits) - rig.budget, 1)
+    misses = above("arrival to plan beyond the budget, in seconds,", _p99(waits) - rig.terminal.seconds, 1)
     return Result(
-        f"deep-sea in real time, with {FULL_FLEET} vehicles and a search budget of {rig.budget:g} s",
+        f"deep-sea in real time, with {FULL_FLEET} vehicles and a search budget of {rig.terminal.seconds:g} s",
         ["time", "samples", "median, ms", "p99, ms"],
         rows,
         ["median, ms", "p99, ms"],
@@ -74,10 +76,10 @@ def backlog(lab: Lab) -> Result:
     echo = echo_rate([task_spec(task).SerializeToString() for task in stream] * (1 if lab.quick else 5))
     rows: list[list[Cell]] = []
     with running_rig() as rig:
-        rig.start_fleet()
+        rig.start_fleet(FULL_FLEET, _EVERY_SECOND)
         for before, size in zip([0, *sizes], sizes, strict=False):
             rate = _submit(rig, list(islice(tasks, size - before)))
-            rows.append([f"{size} tasks", rate, 1000 * _replanning(rig, tasks, rounds), rig.megabytes()])
+            rows.append([f"{size} tasks", rate, 1000 * _replanning(rig, tasks, rounds), rig.megabytes(*SERVICES)])
             lab.on_plan()
     header = ["backlog", "tasks stored a second", "replanning, ms", "MB of all services"]
     intake, ratio = float(rows[-1][1]), float(rows[1][2]) / float(rows[0][2])

@@ -19,6 +19,7 @@ _MODULES = {
     **dict.fromkeys(("live", "breakdowns"), "live"),
     **dict.fromkeys(("route", "pace", "flow", "growth"), "streams"),
     **dict.fromkeys(("response", "backlog"), "timing"),
+    "memory": "endurance",
 }
 _ALL = tuple(_MODULES)
 _NEED_SOLVER = ("optima", "solver")
