@@ -22,6 +22,7 @@ from services.planning.rounds import Outcome, Round
 from services.simulation.agenda import Agenda
 from services.traffic.changes import ProgressRow, RouteRow, vehicles_from
 from services.traffic.core import Traffic
+from services.traffic.offer import OfferCheck
 from services.weights import Weights
 
 _THINKING = 0.5
@@ -151,15 +152,21 @@ class Controller:
         self._planned_at = now if round_.tasks else self._planned_at
         if outcome := round_.solve(method.algorithm, Budget(evaluations=math.ceil(effort * method.evaluations))):
             self.is_planning = True
-            self._agenda.after(_THINKING, partial(self._end_round, planning, self.traffic, round_, outcome))
+            # The check comes as early as it can, so that as much as possible happens between it and the decision.
+            check = self.traffic.begin_check(outcome.offer, now)
+            while self.traffic.continue_check(check):
+                pass
+            self._agenda.after(_THINKING, partial(self._end_round, planning, self.traffic, round_, outcome, check))
         else:
             planning.round_failed("no routes were found", now)
 
-    def _end_round(self, planning: Planning, traffic: Traffic, round_: Round, outcome: Outcome) -> None:
+    def _end_round(
+        self, planning: Planning, traffic: Traffic, round_: Round, outcome: Outcome, check: OfferCheck | None
+    ) -> None:
         """The offer of a planner that has crashed meanwhile still arrives, and nobody hears the answer."""
         self.is_planning, now = False, self._agenda.now
         is_heard = traffic is self.traffic and not self.down["traffic"]
-        refusal = traffic.offer(outcome.offer, now) if is_heard else "stale: traffic has restarted"
+        refusal = traffic.decide(check, now) if is_heard else "stale: traffic has restarted"
         self.refusals += [refusal] if refusal.startswith("unsafe") else []
         if refusal or self.down["disk"]:
             planning.round_failed(refusal or "stale: traffic cannot store it", now)

@@ -22,7 +22,7 @@ from services.traffic import briefing
 from services.traffic.changes import Changes, Journal
 from services.traffic.controls import Controls, check_operation
 from services.traffic.forecast import Delays, Forecast
-from services.traffic.offer import UnsafePlanError, check_offer
+from services.traffic.offer import OfferCheck
 from services.traffic.outlook import fill_outlook
 from services.traffic.passage import Passage
 from services.traffic.patrol import PATROL_EVERY, is_stall, overrun, sound_alarms
@@ -145,15 +145,26 @@ class Traffic:
         message.sequence = self.sequence
         return message
 
-    def offer(self, offer: OfferPlanRequest, now: float) -> str:
-        """Adopt a plan, or say why not and carry on with the old one."""
+    def begin_check(self, offer: OfferPlanRequest, now: float) -> OfferCheck | None:
+        """None if the offer is stale already."""
         if self._snapshot is None or self._snapshot.version != offer.version:
+            return None
+        return OfferCheck(self.track, self.vehicles, self._snapshot, offer, now)
+
+    def continue_check(self, check: OfferCheck | None) -> bool:
+        """Do a piece, unless the check is over or has gone stale."""
+        return check is not None and check.snapshot is self._snapshot and check.advance()
+
+    def decide(self, check: OfferCheck | None, now: float) -> str:
+        """Finish the check and adopt its plan, or say why not and carry on with the old one."""
+        while self.continue_check(check):
+            pass
+        if check is None or check.snapshot is not self._snapshot:
             return "stale: its snapshot has been withdrawn"
-        try:
-            self._passage = check_offer(self.track, self.vehicles, self._snapshot, offer, now)
-        except UnsafePlanError as error:
+        if check.passage is None:
             self._end_lease(now)
-            return f"unsafe: {error}"
+            return f"unsafe: {check.flaw}"
+        self._passage, offer = check.passage, check.offer
         self.version, deliveries, has_changed = offer.version, 0, False
         had_newcomers = any(vehicle.is_newcomer for vehicle in self.vehicles.values())
         for name, route in self._passage.routes.items():

@@ -65,7 +65,10 @@ class TrafficService(
         return snapshot
 
     async def OfferPlan(self, request: traffic_pb2.OfferPlanRequest, context: Context) -> traffic_pb2.OfferPlanResponse:
-        refusal = self._core.offer(request, self._clock.now())
+        check = self._core.begin_check(request, self._clock.now())
+        while self._core.continue_check(check):  # noqa: ASYNC110 (it works, and lets reports in between the pieces)
+            await asyncio.sleep(0)
+        refusal = self._core.decide(check, self._clock.now())
         await self._confirm(context)
         return traffic_pb2.OfferPlanResponse(refusal=refusal)
 

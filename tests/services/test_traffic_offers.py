@@ -6,6 +6,7 @@ from tests.support.sites import crossing, steps
 from tests.support.yard import Yard
 
 EASTWARD = ("west", "q", "x", "y", "east")
+SIDEWAYS = ("side", "x", "y", "east")
 DELIVERY = ("west", "q", "load:1", "x", "y", "unload:1", "east")
 SLOW = [Step("move", 0, 60, "west", "q"), *steps(60, "q", "x", "y", "east")]
 
@@ -60,6 +61,55 @@ def test_a_plan_is_stale_after_a_vehicle_joins_or_the_lease_runs_out():
     snapshot = yard.snapshot()
     yard.wait(11)
     assert yard.offer(snapshot, A=steps(0, *EASTWARD)).startswith("stale")
+
+
+def check_in_part(yard, pieces, **routes):
+    check = yard.begin_check(yard.snapshot(ahead=1, lease=100), **routes)
+    assert all(yard.traffic.continue_check(check) for _ in range(pieces))
+    return check
+
+
+PIECES = range(7)
+"""Of the check of a plan for two vehicles."""
+
+
+@pytest.mark.parametrize("pieces", PIECES)
+@pytest.mark.parametrize(
+    "upset",
+    [lambda yard: yard.place("C", "east"), lambda yard: yard.wait(101), lambda yard: yard.snapshot()],
+    ids=["a vehicle joins", "the lease runs out", "another snapshot"],
+)
+def test_a_plan_that_goes_stale_at_any_point_of_its_check_is_refused(pieces, upset):
+    yard = Yard(crossing(), A="west", B="side")
+    check = check_in_part(yard, pieces, A=steps(0, *EASTWARD))
+    upset(yard)
+    assert not yard.traffic.continue_check(check)
+    assert yard.traffic.decide(check, yard.now).startswith("stale")
+    yard.wait(1000)
+    assert yard.granted("A") == "west"
+
+
+@pytest.mark.parametrize("pieces", PIECES)
+def test_vehicles_drive_on_during_a_check_and_take_the_new_way_only_after_it(pieces):
+    yard = Yard(crossing(), A="west", B="side")
+    yard.plan(A=steps(0, *EASTWARD))
+    check = check_in_part(yard, pieces, A=steps(200, "east", "y", "x", "q", "west"))
+    assert yard.drive("A") == "west:q:2"
+    assert yard.traffic.decide(check, yard.now) == ""
+    yard.wait(200)
+    assert yard.drive("A", to="east") == "east"
+    assert yard.drive("A") == "west"
+
+
+def test_two_checks_of_one_snapshot_adopt_one_plan():
+    yard = Yard(crossing(), A="west", B="side")
+    snapshot = yard.snapshot()
+    checks = [yard.begin_check(snapshot, **{name: steps(0, *way)}) for name, way in (("A", EASTWARD), ("B", SIDEWAYS))]
+    for check in checks:
+        while yard.traffic.continue_check(check):
+            pass
+    assert [yard.traffic.decide(check, 0)[:5] for check in checks] == ["", "stale"]
+    assert (yard.drive("A"), yard.drive("B")) == ("east", "side")
 
 
 def test_grants_stop_at_the_snapshot_and_go_on_if_the_planner_never_answers():

@@ -20,14 +20,17 @@ class Yard:
     def snapshot(self, ahead=0.0, lease=10.0):
         return self.traffic.take_snapshot(TakeSnapshotRequest(ahead=ahead, lease=lease), self.now)
 
-    def offer(self, snapshot=None, **routes):
+    def begin_check(self, snapshot=None, **routes):
         offer = OfferPlanRequest(version=(snapshot or self.snapshot()).version)
         for name, steps in (dict.fromkeys(self.traffic.vehicles, ()) | routes).items():
             route, node = offer.routes.add(vehicle=name), ""
             for step in steps:
                 node = step.target or node
                 route.steps.add(action=ACTION_CODES[step.do], node=node, task=step.task, start=step.start, end=step.end)
-        return self.traffic.offer(offer, self.now)
+        return self.traffic.begin_check(offer, self.now)
+
+    def offer(self, snapshot=None, **routes):
+        return self.traffic.decide(self.begin_check(snapshot, **routes), self.now)
 
     def plan(self, **routes):
         assert self.offer(**routes) == ""
