@@ -1,6 +1,7 @@
 """The fleet adapter's shell."""
 
 import asyncio
+import gc
 import time
 from collections.abc import AsyncIterator
 
@@ -23,6 +24,8 @@ _log = structlog.get_logger()
 _TICK_SECONDS = 0.1
 _DROPS_LOGGED = 50
 """In one burst, and then one for each tick. A flood of garbage must not fill the disk."""
+_OBJECTS_PER_COLLECTION = 2000
+"""Each exchange leaves cyclic garbage. Collected seldom, it would hold up the goes of a whole burst of reports."""
 
 
 class AdapterService:
@@ -101,6 +104,8 @@ class AdapterService:
 async def serve(settings: Settings) -> None:
     async with Peer("traffic", settings.traffic, settings) as traffic:
         service = AdapterService(settings, traffic)
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         try:
             await until_first_ends(service.keep_time(), service.keep_in_touch())
         finally:
