@@ -2,6 +2,7 @@
 
 import asyncio
 import dataclasses
+import random
 import time
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -25,8 +26,12 @@ _EVERY_SECOND = "--report-every=1"
 
 
 def response(lab: Lab) -> Result:
+    """Releases are whole seconds, and each task comes at a random moment of its second.
+
+    Otherwise every round would meet the fleet's burst of reports, or none would, by the luck of the start.
+    """
     (_, tasks), scale = lab.stream("deep-sea", whole=True), 0.05 if lab.quick else 1.0
-    sent, planned = dict[str, float](), dict[str, float]()
+    sent, planned, moments = dict[str, float](), dict[str, float](), random.Random(0)
 
     def note(event: Event) -> None:
         if event.task.state > tasks_pb2.TASK_STATE_QUEUED:
@@ -41,7 +46,7 @@ def response(lab: Lab) -> Result:
         for task in tasks[_HEAD_START:]:
             if (since := task.release - tasks[_HEAD_START].release - scale * _SECONDS_TO_SETTLE) >= 0:
                 before = before or rig.latencies()
-            rig.pause(zero + task.release - time.time())
+            rig.pause(zero + task.release + moments.random() - time.time())
             sent |= {task.id: time.time()} if since >= 0 else {}
             rig.client.submit_task(task_spec(task))
             if since > scale * _SECONDS_MEASURED:
