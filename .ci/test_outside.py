@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from observer import check_schemas
+from observer import SHARED, check_schemas
 
 from planner import plan
 from quayline import load_site, read_schedule, read_tasks
@@ -19,7 +19,6 @@ from tests.support.kills import run_with_kills
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_ports, run
 
-SHARED = Path(os.environ.get("SHARED", "../shared"))
 TARGETS = list(csv.DictReader((SHARED / "bench/targets.csv").read_text().splitlines()))
 
 

@@ -10,17 +10,11 @@ from services.refusal import RefusedError
 from services.simulation.script import Fault
 from tests.support.cases import paper_tasks
 from tests.support.sites import crossing, crossing_text, site_from
-from tests.support.terminal import Terminal
+from tests.support.terminal import Terminal, finish
 
 ONE_IMPORT = [Task("T", "import", "QC", "YC")]
 MID_LANE, LOADING = 124, 60
 """When the first vehicle is part-way from the quay crane to the junction, and when it is being loaded."""
-
-
-def finish(terminal):
-    run = terminal.run()
-    assert run.failures() == []
-    return run
 
 
 @pytest.mark.parametrize("kind", ["breakdown", "stall", "silent", "manual", "reboot"])

@@ -13,13 +13,7 @@ from services.simulation.figures import figures_of
 from services.simulation.script import Fault
 from tests.support.cases import ship_load
 from tests.support.sites import crossing
-from tests.support.terminal import Terminal
-
-
-def finish(terminal):
-    run = terminal.run()
-    assert run.failures() == []
-    return run
+from tests.support.terminal import Terminal, finish
 
 
 def at_quay(terminal, tasks, crane):

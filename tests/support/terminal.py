@@ -45,3 +45,9 @@ class Terminal(Simulation):
 
     def loads(self):
         return [(step.task, step.start) for step in self.steps("load")]
+
+
+def finish(terminal):
+    run = terminal.run()
+    assert not (failures := run.failures()), failures
+    return run
