@@ -23,6 +23,7 @@ from services.gateway.api import Api
 from services.gateway.figures import WINDOW, Figures, Job
 from services.gateway.readiness import Readiness
 from services.refusal import RefusedError
+from services.shell.tasks import Errand
 from services.shell.users import ANONYMOUS
 
 OPEN_STATES = range(tasks_pb2.TASK_STATE_QUEUED, tasks_pb2.TASK_STATE_DELIVERED)
@@ -51,11 +52,12 @@ class Board:
         api.history.listeners.append(self._observe)
 
     async def watch(self) -> None:
+        lists = Errand(self._read_lists)
         for number in range(2**62):
             await self._look()
             if number % _FRAMES_BETWEEN_LISTS == 0:
-                with contextlib.suppress(RefusedError, TimeoutError):
-                    await asyncio.wait_for(self._read_lists(), 1.0)
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(lists.join(), 1.0)
                 self.summary = self.figures.summary(self.clock.now())
             self.frame = b"data: " + msgspec.json.encode(self._describe()) + b"\n\n"
             self.new_frame.set()
@@ -85,11 +87,12 @@ class Board:
         async def call(name: str, request: Any) -> Any:
             return await self._api.calls[name].answer(request, ANONYMOUS)
 
-        self.alarms = list((await call("OperatorService/ListAlarms", operations_pb2.ListAlarmsRequest())).alarms)
-        counts = (await call("TaskService/CountTasks", tasks_pb2.CountTasksRequest())).counts
-        self.counts = Counter({count.state: count.tasks for count in counts})
         wish = tasks_pb2.ListTasksRequest(page_size=MOST_TASKS, states=map(tasks_pb2.TaskState.ValueType, OPEN_STATES))
-        self.tasks = list((await call("TaskService/ListTasks", wish)).tasks)
+        with contextlib.suppress(RefusedError):
+            self.alarms = list((await call("OperatorService/ListAlarms", operations_pb2.ListAlarmsRequest())).alarms)
+            counts = (await call("TaskService/CountTasks", tasks_pb2.CountTasksRequest())).counts
+            self.counts = Counter({count.state: count.tasks for count in counts})
+            self.tasks = list((await call("TaskService/ListTasks", wish)).tasks)
 
     def _describe(self) -> dict[str, Any]:
         fleet, now = self.overview.fleet, self.clock.now()

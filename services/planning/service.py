@@ -24,7 +24,7 @@ from services.shell.journal import JournalService
 from services.shell.retention import keep_pruning
 from services.shell.rpc import Health, Peer, serving_peers
 from services.shell.settings import Settings
-from services.shell.tasks import until_first_ends
+from services.shell.tasks import Errand, until_first_ends
 
 _log = structlog.get_logger()
 
@@ -41,6 +41,7 @@ class Rounds:
         self._traffic = traffic_pb2_grpc.TrafficServiceStub(traffic.channel)
         self._algorithm = find_algorithm(settings.algorithm, live=True)
         self._budget = Budget(settings.seconds * min(1.0, _FULL_BUDGET_UP_TO_SPEED / settings.speed))
+        self._drift = Errand(self._ask_for_drift)
         self._overhead = 0.02
         """Wall-clock seconds that recent rounds took beyond the budget."""
 
@@ -63,11 +64,14 @@ class Rounds:
         while (seconds := self._keeper.clock.wall_seconds_until(self._keeper.core.due_at)) > 0:
             await self._keeper.planning_bell.wait(seconds)
 
-    async def _await_drift(self) -> None:
+    async def _ask_for_drift(self) -> None:
         with contextlib.suppress(grpc.aio.AioRpcError):
             await self._traffic.AwaitDrift(
                 traffic_pb2.AwaitDriftRequest(), wait_for_ready=True, metadata=self._metadata
             )
+
+    async def _await_drift(self) -> None:
+        await self._drift.join()
         self._keeper.core.hear_news(self._keeper.clock.now())
         self._keeper.planning_bell.ring()
         await asyncio.Event().wait()

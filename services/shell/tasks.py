@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import math
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Any
 
 
@@ -22,6 +22,22 @@ class Bell:
             async with asyncio.timeout(None if seconds == math.inf else seconds):
                 await self._event.wait()
         self._event.clear()
+
+
+class Errand:
+    """A job that runs on when its caller stops waiting, and that the next caller joins.
+
+    gRPC never frees about 1 KB of each call that is cancelled, so a loop must not cancel calls as a habit.
+    """
+
+    def __init__(self, job: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        self._job = job
+        self._task: asyncio.Task[None] | None = None
+
+    async def join(self) -> None:
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._job())
+        await asyncio.shield(self._task)
 
 
 async def until_first_ends(*loops: Coroutine[Any, Any, object]) -> None:
