@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, groupby
 from pathlib import Path
 
 import jsonschema
@@ -44,7 +44,8 @@ def conflicts(messages, site):
     ways, found = {}, []
     for state in bodies(messages, "state"):
         ahead = sorted((node["sequenceId"], node["nodeId"]) for node in state["nodeStates"] if node["released"])
-        ways[state["serialNumber"]] = [state["lastNodeId"], *(node for _, node in ahead)]
+        nodes = [state["lastNodeId"], *(node for _, node in ahead)]
+        ways[state["serialNumber"]] = [node for node, _ in groupby(nodes)]  # The same node again is work, not a drive.
         for (one, its), (other, theirs) in combinations(ways.items(), 2):
             if shared := _claims(its, site) & _claims(theirs, site):
                 found.append(f"{one} on {its} and {other} on {theirs} share {shared}")

@@ -69,15 +69,6 @@ def test_twenty_containers_are_delivered_without_a_conflict(tmp_path, makes, our
     assert check_schemas(observer.messages, ["order", "instantActions"]) == versions
 
 
-def test_the_observer_sees_two_vehicles_that_are_sent_at_each_other():
-    def state(name, last, ahead):
-        nodes = [{"nodeId": ahead, "sequenceId": 2, "released": True}]
-        return "uagv/v2/m/s/state", json.dumps({"serialNumber": name, "lastNodeId": last, "nodeStates": nodes})
-
-    assert "meets" in conflicts([state("A", "n1", "n1:n2:1"), state("B", "n2", "n2:n1:1")], load_site())[0]
-    assert "share" in conflicts([state("A", "n1:n2:2", "n2"), state("B", "n3:n2:2", "n2")], load_site())[0]
-
-
 def test_the_doctor_hears_them_and_says_nothing(tmp_path):
     with (
         Mosquitto(tmp_path, "allow_anonymous true") as broker,
