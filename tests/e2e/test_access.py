@@ -155,18 +155,23 @@ def test_the_services_answer_only_each_other_and_can_do_so_over_tls(tmp_path):
     (ca, cert, key), ports = certificates(tmp_path), free_ports(4)
     flags = [f"--{name}-port={port}" for name, port in zip(("grpc", "http", "planner", "traffic"), ports, strict=True)]
     flags += ["--data", tmp_path, "--tls-ca", ca, "--tls-cert", cert, "--tls-key", key]
+
+    def status_misses(service):
+        """The command asks traffic first, and then the planner."""
+        result = run("status", "--server", f"127.0.0.1:{ports[0]}", "--tls-ca", ca)
+        return f"the {service} service cannot answer now" in result.stderr
+
     with (
-        Background(tmp_path, "serve", "traffic", *flags),
         Background(tmp_path, "serve", "gateway", *flags),
         Client(f"127.0.0.1:{ports[0]}", ca=ca) as client,
         Client(f"127.0.0.1:{ports[3]}", ca=ca, token="a guess at the secret") as intruder,
     ):
-        eventually(
-            lambda: run("status", "--server", f"127.0.0.1:{ports[0]}", "--tls-ca", ca).stderr.endswith("try again\n")
-        )
-        assert eventually(client.get_fleet).swap_stations[0].id == "SWAP1"
-        with pytest.raises(ServiceError, match="for the controller's own services"):
-            intruder.get_fleet()
+        eventually(lambda: status_misses("traffic"))
+        with Background(tmp_path, "serve", "traffic", *flags):
+            eventually(lambda: status_misses("planner"))
+            assert client.get_fleet().swap_stations[0].id == "SWAP1"
+            with pytest.raises(ServiceError, match="for the controller's own services"):
+                intruder.get_fleet()
     assert (tmp_path / "service.token").stat().st_mode & 0o077 == 0
 
 
