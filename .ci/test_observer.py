@@ -1,4 +1,4 @@
-"""The observer finds what the rules forbid, and nothing else."""
+"""Conflicts that the observer must find, and a pass that it must allow."""
 
 import json
 
